@@ -1,0 +1,48 @@
+"""The error and the warning of pidlib, and the checks on single numbers."""
+
+import math
+
+
+class PidlibError(ValueError):
+    """Bad input. The message names the value, the cause and the way out."""
+
+
+class PidlibWarning(UserWarning):
+    """A result was returned, but there is a reason to doubt it."""
+
+
+def finite(name: str, value: object, *, allow_inf: bool = False) -> float:
+    """`value` as a float; text, NaN and (unless allowed) infinity are refused."""
+    try:
+        if isinstance(value, str | bytes | bool | complex):
+            raise TypeError
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        raise PidlibError(f"{name} must be a real number, not {value!r:.60}.") from None
+    if math.isnan(number):
+        raise PidlibError(f"{name} is NaN; give a finite number.")
+    if math.isinf(number) and not allow_inf:
+        raise PidlibError(f"{name} is {number}; give a finite number.")
+    return number + 0.0  # turns -0.0 into 0.0
+
+
+def non_negative(name: str, value: object) -> float:
+    """`value` as a finite float that is zero or more."""
+    number = finite(name, value)
+    if number < 0:
+        raise PidlibError(f"{name} is negative ({number:g}); it must be zero or more.")
+    return number
+
+
+def positive(name: str, value: object) -> float:
+    """`value` as a finite float above zero."""
+    number = finite(name, value)
+    if number <= 0:
+        raise PidlibError(f"{name} is {number:g}; it must be positive.")
+    return number
+
+
+def require_type(name: str, value: object, kind: type, hint: str = "") -> None:
+    """Refuse an argument of the wrong class before it fails somewhere obscure."""
+    if not isinstance(value, kind):
+        raise PidlibError(f"{name} must be a {kind.__name__}, not {value!r:.60}. {hint}".strip())

@@ -1,0 +1,28 @@
+"""Numbers and polynomials as text and as LaTeX."""
+
+from .polynomials import Polynomial
+
+
+def number_text(value: float, latex: bool) -> str:
+    if not latex:
+        return f"{value:.12g}"
+    mantissa, _, exponent = f"{value:.4g}".partition("e")
+    return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
+
+
+def signed_sum(terms: list[str]) -> str:
+    return " + ".join(terms).replace("+ -", "- ") or "0"
+
+
+def polynomial_text(p: Polynomial, latex: bool) -> str:
+    terms = []
+    for power, c in zip(range(len(p) - 1, -1, -1), p, strict=True):
+        if c == 0:
+            continue
+        factor = number_text(c, latex)
+        if power > 0:
+            factor = {"1": "", "-1": "-"}.get(factor, factor) + "s"
+        if power > 1:
+            factor += f"^{{{power}}}" if latex else f"^{power}"
+        terms.append(factor)
+    return signed_sum(terms)

@@ -1,0 +1,142 @@
+"""The PID controller and its three forms."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .errors import PidlibError, finite, non_negative
+from .notation import number_text, signed_sum
+
+
+class Settings(NamedTuple):
+    """Gain, integral time (inf for none), derivative time and filter time of one form."""
+
+    kc: float
+    ti: float
+    td: float
+    tf: float
+
+
+def _checked(kc: float, ti: float, td: float, tf: float) -> Settings:
+    ti = finite("ti", ti, allow_inf=True)
+    if ti == 0:
+        raise PidlibError("The integral time ti is 0; for no integral action give ti=math.inf.")
+    return Settings(finite("kc", kc), ti, finite("td", td), non_negative("tf", tf))
+
+
+@dataclass(frozen=True)
+class PID:
+    """The controller ``kp + ki/s + kd s/(tf s + 1)``, acting on the error.
+
+    Leave out gains for P, PI, PD or I alone. ``tf=0`` is a truly unfiltered derivative.
+
+    Examples
+    --------
+    >>> PID.ideal(kc=2, ti=4, td=0.5)
+    PID(kp=2.0, ki=0.5, kd=1.0, tf=0.0)
+    >>> PID.series(kc=1, ti=4, td=1).as_ideal()
+    Settings(kc=1.25, ti=5.0, td=0.8, tf=0.0)
+    """
+
+    kp: float = 0.0
+    ki: float = 0.0
+    kd: float = 0.0
+    tf: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("kp", "ki", "kd"):
+            object.__setattr__(self, name, finite(name, getattr(self, name)))
+        object.__setattr__(self, "tf", non_negative("The filter time tf", self.tf))
+
+    @classmethod
+    def ideal(cls, kc: float, ti: float = math.inf, td: float = 0.0, tf: float = 0.0) -> "PID":
+        """``kc (1 + 1/(ti s) + td s/(tf s + 1))``, also called the standard or ISA form."""
+        kc, ti, td, tf = _checked(kc, ti, td, tf)
+        return cls(kc, kc / ti, kc * td, tf)
+
+    @classmethod
+    def series(cls, kc: float, ti: float = math.inf, td: float = 0.0, tf: float = 0.0) -> "PID":
+        """``kc (1 + 1/(ti s)) (td s + 1)/(tf s + 1)``, also called the interacting form."""
+        kc, ti, td, tf = _checked(kc, ti, td, tf)
+        return cls(kc * (1 + (td - tf) / ti), kc / ti, kc * (td - tf) * (1 - tf / ti), tf)
+
+    def as_ideal(self) -> Settings:
+        """The arguments of `ideal` that give this controller."""
+        if self.kp == 0:
+            raise PidlibError(f"{self} has kp = 0 and so no ideal form; use the parallel gains.")
+        ti = self.kp / self.ki if self.ki else math.inf
+        return Settings(self.kp, ti, self.kd / self.kp + 0.0, self.tf)
+
+    def as_series(self) -> Settings:
+        """The arguments of `series` that give this controller, with ti ≥ td.
+
+        Only a controller with real zeros has them: without a filter, ideal ti ≥ 4 td.
+        """
+        kc = self.kp + self.ki * self.tf
+        if self.kp == 0 and (self.kd == 0 or kc == 0):
+            raise PidlibError(f"{self} has kp = 0 and so no series form; use the parallel gains.")
+        if self.kd == 0:
+            return self.as_ideal()._replace(tf=0.0)
+        lead = self.kd + self.kp * self.tf
+        discriminant = kc * kc - 4 * lead * self.ki
+        if discriminant < -1e-12 * kc * kc or kc == 0:
+            raise PidlibError(
+                f"{self} has complex zeros (ti < 4 td) and so no series form; "
+                "use the ideal or the parallel form."
+            )
+        kc = (kc + math.copysign(math.sqrt(max(discriminant, 0.0)), kc)) / 2
+        return Settings(kc, kc / self.ki if self.ki else math.inf, lead / kc, self.tf)
+
+    def __call__(self, s: Any) -> Any:
+        """The value at complex `s`, a number or an array."""
+        s = np.asarray(s)
+        return self.kp + (self.ki / s if self.ki else 0) + self.kd * s / (self.tf * s + 1)
+
+    def to_control(self) -> Any:
+        """The controller as a python-control transfer function."""
+        import control
+
+        return control.tf(*transfer_function(self))
+
+    def _repr_latex_(self) -> str:
+        kp, ki, kd, tf = (
+            number_text(abs(value), latex=True) for value in (self.kp, self.ki, self.kd, self.tf)
+        )
+        terms = [
+            (self.kp, kp),
+            (self.ki, rf"\frac{{{ki}}}{{s}}"),
+            (self.kd, rf"\frac{{{kd}\,s}}{{{tf}\,s + 1}}" if self.tf else rf"{kd}\,s"),
+        ]
+        text = signed_sum(["-" * (gain < 0) + term for gain, term in terms if gain])
+        return rf"$\displaystyle {text}$"
+
+
+def term_polynomials(
+    integral: bool, derivative: bool, tf: float
+) -> tuple[list[list[float]], list[float]]:
+    """Numerators of the P, I and D terms at unit gain, over their least common denominator.
+
+    A term that is absent brings no pole, and its numerator is zero.
+    """
+    lag = [tf, 1.0] if derivative and tf else [1.0]
+    origin = [0.0] if integral else []
+    numerators = [
+        lag + origin,
+        lag if integral else [0.0],
+        [1.0, 0.0] + origin if derivative else [0.0],
+    ]
+    return numerators, lag + origin
+
+
+def transfer_function(pid: PID) -> tuple[list[float], list[float]]:
+    """Numerator and denominator of the controller."""
+    terms, den = term_polynomials(pid.ki != 0, pid.kd != 0, pid.tf)
+    num = [0.0, 0.0, 0.0]
+    for gain, term in zip((pid.kp, pid.ki, pid.kd), terms, strict=True):
+        for i, c in enumerate(term, 3 - len(term)):
+            num[i] += gain * c
+    while len(num) > 1 and num[0] == 0:
+        del num[0]
+    return num, den

@@ -1,0 +1,187 @@
+"""The process to be controlled."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import polynomials as poly
+from .errors import PidlibError, finite, non_negative, require_type
+from .notation import number_text, polynomial_text
+from .text import MAX_ORDER, parse_transfer_function
+
+
+def _numbers(name: str, values: Any) -> list[float]:
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    return [finite(name, value) for value in values]
+
+
+def _whole_number(name: str, value: int) -> int:
+    if finite(name, value) not in range(MAX_ORDER + 1):
+        raise PidlibError(f"{name} is {value}; give a whole number from 0 to {MAX_ORDER}.")
+    return int(value)
+
+
+@dataclass(frozen=True, init=False)
+class Plant:
+    """A proper rational function with a delay, ``num(s) / den(s) * exp(-delay s)``.
+
+    Parameters
+    ----------
+    num, den
+        Coefficients, highest power first. Common factors are kept: a cancelled unstable pole
+        is still unstable.
+    delay
+        Dead time, zero or more, in the plant's own time unit.
+
+    Examples
+    --------
+    >>> Plant([2], [5, 1], delay=1) == Plant.parse("2exp(-s) / (5s+1)")
+    True
+    """
+
+    num: tuple[float, ...]
+    den: tuple[float, ...]
+    delay: float
+
+    def __init__(self, num: ArrayLike, den: ArrayLike, delay: float = 0.0) -> None:
+        top = poly.trim(_numbers("A numerator coefficient", num))
+        bottom = poly.trim(_numbers("A denominator coefficient", den))
+        if not any(bottom):
+            raise PidlibError("The plant's denominator is zero or empty.")
+        if not any(top):
+            raise PidlibError("The plant's numerator is zero or empty, so its input has no effect.")
+        if len(top) > len(bottom):
+            raise PidlibError(
+                f"The plant is improper: its numerator has degree {len(top) - 1}, its denominator "
+                f"only {len(bottom) - 1}. Add the missing lag."
+            )
+        if len(bottom) - 1 > MAX_ORDER:
+            raise PidlibError(f"The plant has order {len(bottom) - 1}; the limit is {MAX_ORDER}.")
+        object.__setattr__(self, "num", tuple(top))
+        object.__setattr__(self, "den", tuple(bottom))
+        object.__setattr__(self, "delay", non_negative("The delay", delay))
+
+    @classmethod
+    def parse(cls, text: str) -> "Plant":
+        """Read a plant as people type it. The text is parsed, never evaluated.
+
+        Factors side by side bind tighter than ``/``, so ``1/s(s+1)`` is ``1/(s(s+1))``.
+        Limits: 2,000 characters, 30 nested parentheses, order 40.
+
+        Examples
+        --------
+        >>> Plant.parse("e^(-2s) / (s(s+1)^2)")
+        Plant(num=(1.0,), den=(1.0, 2.0, 1.0, 0.0), delay=2.0)
+        """
+        return cls(*parse_transfer_function(text))
+
+    @classmethod
+    def from_lags(
+        cls,
+        gain: float = 1.0,
+        lags: ArrayLike = (),
+        delay: float = 0.0,
+        *,
+        leads: ArrayLike = (),
+        integrators: int = 0,
+    ) -> "Plant":
+        """``gain * prod(lead s + 1) * exp(-delay s) / (s^integrators * prod(lag s + 1))``.
+
+        A negative lead is an inverse response and a negative lag an unstable pole.
+
+        Examples
+        --------
+        >>> print(Plant.from_lags(gain=2, lags=[1, 0.5], delay=1))
+        2 exp(-s) / (0.5s^2 + 1.5s + 1)
+        """
+        num = [finite("The gain", gain)]
+        den = [1.0] + [0.0] * _whole_number("integrators", integrators)
+        for lead in _numbers("A lead", leads):
+            num = poly.multiply(num, [lead, 1.0])
+        for lag in _numbers("A lag", lags):
+            den = poly.multiply(den, [lag, 1.0])
+        return cls(num, den, delay)
+
+    @classmethod
+    def from_control(cls, system: Any, delay: float = 0.0) -> "Plant":
+        """A continuous single-input, single-output python-control system, with a delay added."""
+        import control
+
+        if not isinstance(system, control.TransferFunction | control.StateSpace):
+            raise PidlibError(
+                f"Expected a python-control TransferFunction or StateSpace, not {system!r:.60}."
+            )
+        if not system.issiso():
+            raise PidlibError("The system has several inputs or outputs; pick one: system[0, 0].")
+        if system.isdtime(strict=True):
+            raise PidlibError("The system is discrete in time; a Plant is continuous.")
+        transfer = control.tf(system)
+        num, den = transfer.num[0][0], transfer.den[0][0]
+        if isinstance(system, control.StateSpace) and not system.D.any():
+            # The conversion leaves rounding noise where the leading coefficients are zero.
+            column, size = system.B, abs(system.B)
+            for length in range(system.nstates, 0, -1):
+                if abs(system.C @ column) > 1e-13 * (abs(system.C) @ size):
+                    num = num[-length:]
+                    break
+                column, size = system.A @ column, abs(system.A) @ size
+        return cls(num, den, delay)
+
+    def to_control(self, pade_order: int = 6) -> Any:
+        """A python-control transfer function, the delay replaced by a Padé approximation."""
+        import control
+
+        order = _whole_number("pade_order", pade_order)
+        rational = control.tf(list(self.num), list(self.den))
+        return rational * control.tf(*control.pade(self.delay, order)) if self.delay else rational
+
+    def __call__(self, s: Any) -> Any:
+        """The value at complex `s`, a number or an array; the frequency response at ``1j * w``."""
+        s = np.asarray(s)
+        return poly.evaluate(self.num, s) / poly.evaluate(self.den, s) * np.exp(-self.delay * s)
+
+    @cached_property
+    def poles(self) -> tuple[complex, ...]:
+        """Roots of the denominator, slowest first; repeated roots come out equal."""
+        return tuple(poly.tidy_roots(self.den))
+
+    @cached_property
+    def zeros(self) -> tuple[complex, ...]:
+        """Roots of the numerator, slowest first."""
+        return tuple(poly.tidy_roots(self.num))
+
+    @property
+    def integrators(self) -> int:
+        """Poles at the origin, less zeros at the origin."""
+        return poly.zero_roots(self.den) - poly.zero_roots(self.num)
+
+    @property
+    def gain(self) -> float:
+        """The steady-state gain; with integrators, the k of ``k / s^integrators`` at small s."""
+        return self.num[-1 - poly.zero_roots(self.num)] / self.den[-1 - poly.zero_roots(self.den)]
+
+    def __str__(self) -> str:
+        num, den = (polynomial_text(p, latex=False) for p in (self.num, self.den))
+        text = f"({num})" if " " in num else num
+        if self.delay:
+            delay = f"exp({polynomial_text([-self.delay, 0], latex=False)})"
+            text = delay if text == "1" else f"{text} {delay}"
+        return text if den == "1" else f"{text} / ({den})"
+
+    def _repr_latex_(self) -> str:
+        num, den = (polynomial_text(p, latex=True) for p in (self.num, self.den))
+        time = "" if self.delay == 1 else number_text(self.delay, latex=True)
+        delay = rf"\, e^{{-{time}s}}" if self.delay else ""
+        rational = num if den == "1" else rf"\frac{{{num}}}{{{den}}}"
+        return rf"$\displaystyle {rational}{delay}$"
+
+
+def require_plant(plant: object) -> None:
+    require_type("The plant", plant, Plant, "Make one with Plant.parse('exp(-s)/(5s+1)').")
