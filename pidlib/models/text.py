@@ -63,7 +63,7 @@ def _without_common_factor(p: Polynomial, q: Polynomial) -> tuple[Polynomial, Po
             return p, q
         common, rest = [c / rest[0] for c in rest], _divide(common, rest)[1]
     lowest = next(c for c in reversed(common) if c)
-    common = [c / lowest for c in common]
+    common = [c / abs(lowest) for c in common]
     return _divide(p, common)[0], _divide(q, common)[0]
 
 
