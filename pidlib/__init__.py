@@ -2,5 +2,6 @@
 
 from .models import PID, PidlibError, PidlibWarning, Plant
 from .tuning import rules
+from .tuning.reduction import half_rule, k_simc_reduction
 
-__all__ = ["PID", "PidlibError", "PidlibWarning", "Plant", "rules"]
+__all__ = ["PID", "PidlibError", "PidlibWarning", "Plant", "half_rule", "k_simc_reduction", "rules"]
