@@ -1,17 +1,24 @@
 """Tuning rules: a plant and the rule's knob in, a PID out."""
 
 from ..registry import rule
+from .first_order_pi import dsd, imc_pi, wang_shao
+from .kappa_tau import kappa_tau_pi, kappa_tau_pid
 from .long_delay import syrcos_kookos
 from .simc_family import i_simc, k_simc, k_simc_filter, k_simc_pi, simc, simc_pi, simc_pid
 
 __all__ = [
+    "dsd",
     "i_simc",
+    "imc_pi",
     "k_simc",
     "k_simc_filter",
     "k_simc_pi",
+    "kappa_tau_pi",
+    "kappa_tau_pid",
+    "rule",
     "simc",
     "simc_pi",
     "simc_pid",
     "syrcos_kookos",
-    "rule",
+    "wang_shao",
 ]
