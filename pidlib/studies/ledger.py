@@ -1,0 +1,185 @@
+"""The ledger: one verdict for each printed result."""
+
+import csv
+import io
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models.errors import PidlibError, finite
+from .printed import Printed, chapter_rows, matches
+
+VERDICTS = ("reproduced", "explained", "differs", "unavailable")
+
+
+class Entry(NamedTuple):
+    """One line of ledger.csv."""
+
+    study: str
+    id: str
+    printed: str
+    computed: str
+    verdict: str
+    note: str
+
+
+class Ledger:
+    """Collects what a chapter computes and gives each printed result its verdict.
+
+    Parameters
+    ----------
+    chapter
+        The notebook's name, such as ``"foss2012"``.
+    applies
+        False when the chapter runs on another plant or Ms. The ledger then ignores all entries.
+
+    Examples
+    --------
+    >>> ledger = Ledger("foss2012")
+    >>> ledger.enter("s2.2.2/ms2/gm", 2 / (2 - 1))
+    >>> ledger.enter("s3.2.2/case4/simc-pid.ms-theta", 1.59)
+    >>> ledger.differing()
+    ['s3.2.2/case4/simc-pid.ms-theta']
+    >>> ledger.explain("s3.2.2/case4/simc-pid.ms-theta", "Run at tau_c = 1.", as_study=1.249)
+    >>> ledger.counts()
+    {'reproduced': 1, 'explained': 1, 'differs': 0, 'unavailable': 0}
+    """
+
+    def __init__(self, chapter: str, applies: bool = True) -> None:
+        self.chapter = chapter
+        self.applies = bool(applies)
+        self.rows = {row.id: row for row in chapter_rows(chapter)}
+        self._entries: dict[str, Entry] = {}
+
+    def printed(self, row_id: str) -> float:
+        """The study's value: a number, or True or False for a claim."""
+        return self._row(row_id).value
+
+    def enter(self, row_id: str, computed: float, note: str = "") -> None:
+        """Enter our value, a bool for a claim. It is `reproduced` or it `differs`."""
+        if self.applies:
+            row = self._row(row_id)
+            text, met = _judge(row, computed)
+            self._write(row, text, "reproduced" if met else "differs", note)
+
+    def explain(
+        self,
+        row_id: str,
+        note: str,
+        *,
+        as_study: float | None = None,
+        our_cost: float | None = None,
+        their_cost: float | None = None,
+    ) -> None:
+        """Turn `differs` into `explained`, given evidence; evidence that fails is an error.
+
+        Give either `as_study`, the value computed under the study's own slip, which must meet
+        print; or `our_cost` and `their_cost`, the minimised cost of our solution and of the
+        study's, of which ours must be the lower. A row that is reproduced stays as it is.
+        """
+        if not self.applies:
+            return
+        row, entry = self._row(row_id), self._entry(row_id)
+        if (as_study is None) == (our_cost is None and their_cost is None):
+            raise PidlibError(f"To explain {row_id}, give as_study, or our_cost and their_cost.")
+        if entry.verdict == "reproduced":
+            return
+        if entry.verdict == "unavailable":
+            raise PidlibError(f"{row_id} is unavailable, so there is no difference to explain.")
+        if as_study is not None:
+            text, met = _judge(row, as_study)
+            if not met:
+                raise PidlibError(
+                    f"{row_id} is not explained: the study's way gives {text}, but it prints "
+                    f"{row.printed}. Leave the row as 'differs'."
+                )
+        elif not finite("our_cost", our_cost) < finite("their_cost", their_cost, allow_inf=True):
+            raise PidlibError(
+                f"{row_id} is not explained: our cost {our_cost} is not below the study's "
+                f"{their_cost}. Leave the row as 'differs'."
+            )
+        self._write(row, entry.computed, "explained", _required(row_id, note))
+
+    def unavailable(self, row_id: str, note: str) -> None:
+        """Enter a row that needs hardware, software or a setting that we lack; say which."""
+        if self.applies:
+            self._write(self._row(row_id), "", "unavailable", _required(row_id, note))
+
+    def note(self, row_id: str, note: str) -> None:
+        """Replace the note of an entered row. The verdict stays."""
+        if self.applies:
+            entry = self._entry(row_id)
+            self._write(self._row(row_id), entry.computed, entry.verdict, _required(row_id, note))
+
+    def entries(self, *patterns: str) -> list[Entry]:
+        """The entries so far, in the study's order; `patterns` such as ``"t3.1/*"`` select."""
+        chosen = (name for name in self.rows if matches(name, patterns or ("*",)))
+        return [self._entries[name] for name in chosen if name in self._entries]
+
+    def differing(self, *patterns: str) -> list[str]:
+        """The ids whose verdict is now `differs`."""
+        return [entry.id for entry in self.entries(*patterns) if entry.verdict == "differs"]
+
+    def counts(self, *patterns: str) -> dict[str, int]:
+        """How many entries have each verdict."""
+        return count_verdicts(self.entries(*patterns))
+
+    def require_complete(self) -> None:
+        """Raise unless every printed result of the chapter has an entry."""
+        missing = [name for name in self.rows if name not in self._entries]
+        if self.applies and missing:
+            raise PidlibError(
+                f"{len(missing)} printed results of {self.chapter} have no entry: "
+                f"{', '.join(missing[:12])}. Enter each, or mark it unavailable."
+            )
+
+    def _row(self, row_id: str) -> Printed:
+        if row_id not in self.rows:
+            near = get_close_matches(str(row_id), self.rows, n=1)
+            hint = f" Did you mean {near[0]!r}?" if near else ""
+            raise PidlibError(f"{self.chapter} has no printed result {row_id!r:.80}.{hint}")
+        return self.rows[row_id]
+
+    def _entry(self, row_id: str) -> Entry:
+        if self._row(row_id).id not in self._entries:
+            raise PidlibError(f"{row_id} has no entry yet; enter our value first.")
+        return self._entries[row_id]
+
+    def _write(self, row: Printed, computed: str, verdict: str, note: str) -> None:
+        note = " ".join(note.split()) or ("Cause not found." if verdict == "differs" else "")
+        self._entries[row.id] = Entry(row.study, row.id, row.printed, computed, verdict, note)
+
+
+def _judge(row: Printed, computed: float) -> tuple[str, bool]:
+    """The value as published and whether it meets print, so that a reader can redo the verdict."""
+    if isinstance(computed, bool | np.bool_) != row.is_claim:
+        wanted = "True or False" if row.is_claim else "a number"
+        raise PidlibError(f"{row.id} prints {row.printed}; give {wanted}, not {computed!r:.60}.")
+    if row.is_claim:
+        return str(bool(computed)).lower(), row.is_met_by(bool(computed))
+    text = f"{finite(f'The value for {row.id}', computed, allow_inf=True):.6g}"
+    return text, row.is_met_by(float(text))
+
+
+def _required(row_id: str, note: str) -> str:
+    if not note.strip():
+        raise PidlibError(f"The note for {row_id} is empty; give the reason in a sentence.")
+    return note
+
+
+def count_verdicts(entries: Iterable[Entry]) -> dict[str, int]:
+    verdicts = [entry.verdict for entry in entries]
+    return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+
+
+def ledger_csv(entries: Iterable[Entry]) -> str:
+    """The entries as CSV. A note that a spreadsheet would run as a formula gets an apostrophe."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(Entry._fields)
+    for entry in entries:
+        guard = "'" if entry.note.lstrip().startswith(("=", "+", "-", "@")) else ""
+        writer.writerow(entry._replace(note=guard + entry.note))
+    return text.getvalue()
