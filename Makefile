@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STAMP := .venv/.installed
+SOURCES := _config.yml _toc.yml $(shell find book pidlib tools -type f -not -name '*.pyc')
+
+# The matrices are tiny, so more BLAS threads only get in each other's way.
+export OPENBLAS_NUM_THREADS := 1
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: book setup test notebooks lint bench lab test-browser clean
+
+book: $(STAMP)  ## Run every notebook and build _build/html
+	$(BIN)/jupyter-book build . --all -W --keep-going
+
+setup: $(STAMP)  ## Create .venv and install everything into it
+
+test: $(STAMP)  ## Tests, doctests, and every notebook against its stored outputs
+	$(BIN)/python -m pytest
+
+notebooks: $(STAMP)  ## Refresh the stored outputs; NB=foss2012 for one notebook
+	$(BIN)/python -m tools.notebooks $(NB)
+
+lint: $(STAMP)  ## Style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy pidlib tools
+
+bench: $(STAMP)  ## Run each script in tests/benchmarks
+	@for script in tests/benchmarks/[!_]*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
+
+lab: $(STAMP)  ## Open the notebooks in JupyterLab
+	$(BIN)/jupyter lab book
+
+test-browser: _build/html/ledger.csv  ## Check the built book and JupyterLab in Chromium
+	$(BIN)/python -m pytest -n 0 tests/browser
+
+clean:  ## Remove the built book
+	rm -rf _build
+
+_build/html/ledger.csv: $(STAMP) $(SOURCES)
+	$(MAKE) book
+
+# Matplotlib warns when it first builds its font cache, and a warning fails a notebook.
+$(STAMP): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt -e .
+	$(BIN)/python -c 'import matplotlib.pyplot'
+	touch $@

@@ -1,0 +1,36 @@
+title: PID tuning, reproduced
+author: The pidlib authors
+copyright: "2026"
+
+only_build_toc_files: true
+exclude_patterns: [_build, build, ".*", "**.ipynb_checkpoints"]
+
+# tools/sphinx_book.py runs the notebooks, side by side. No output is ever cached.
+execute:
+  execute_notebooks: force
+  timeout: 900
+  stderr_output: error
+
+bibtex_bibfiles: [book/references.bib]
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+sphinx:
+  local_extensions:
+    tools.sphinx_book: .
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.autosummary
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+  config:
+    language: en
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    nb_ipywidgets_js: {}
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code

@@ -1,0 +1,25 @@
+format: jb-book
+root: book/intro
+parts:
+  - caption: Start here
+    chapters:
+      - file: book/foundations
+      - file: book/tune
+  - caption: The studies
+    chapters:
+      - file: book/foss2012
+      - file: book/pappas2016
+      - file: book/pappas2016_rig
+      - file: book/lumbar2006
+      - file: book/foley2005
+      - file: book/dalen2017
+  - caption: What we found
+    chapters:
+      - file: book/contest
+      - file: book/errata
+  - caption: Reference
+    chapters:
+      - file: book/reference/notation
+      - file: book/reference/ledger
+      - file: book/reference/extending
+      - file: book/bibliography

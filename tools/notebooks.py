@@ -1,0 +1,79 @@
+"""Run the notebooks. ``python -m tools.notebooks [NAME ...]`` refreshes their stored outputs."""
+
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import nbformat
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
+from traitlets.config import Config
+
+BOOK = Path(__file__).resolve().parent.parent / "book"
+CELL_TIMEOUT = 900  # seconds
+
+
+class NotebookError(Exception):
+    """A notebook failed, or wrote a warning."""
+
+
+def execute(path: Path) -> Any:
+    """The notebook with fresh outputs, from a new kernel in its own folder."""
+    started = time.perf_counter()
+    notebook = nbformat.read(path, as_version=4)
+    client = NotebookClient(
+        notebook,
+        timeout=CELL_TIMEOUT,
+        record_timing=False,
+        store_widget_state=False,
+        coalesce_streams=True,
+        resources={"metadata": {"path": str(path.parent)}},
+    )
+    try:
+        with TemporaryDirectory() as folder:
+            if os.name == "posix":  # socket files, so that two kernels cannot pick the same port
+                client.config = Config(KernelManager={"transport": "ipc", "ip": f"{folder}/k"})
+            # The matrices are tiny: a second BLAS thread only takes the other notebook's core.
+            client.execute(env={**os.environ, "OPENBLAS_NUM_THREADS": "1"})
+    except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
+        raise NotebookError(f"{path.name} failed.\n{error}") from None
+    for output in outputs(notebook):
+        if output.get("name") == "stderr":
+            raise NotebookError(f"{path.name} wrote a warning.\n{output.text}")
+    notebook.metadata.language_info.pop("version", None)
+    print(f"Ran {path.name} in {time.perf_counter() - started:.0f} s", flush=True)
+    return notebook
+
+
+def execute_all(paths: Iterable[Path]) -> Iterator[tuple[Path, Any]]:
+    """Run notebooks side by side, one for each core. The largest start first."""
+    paths = sorted(paths, key=lambda path: -path.stat().st_size)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(min(cores or 1, 4)) as pool:
+        yield from zip(paths, pool.map(execute, paths), strict=True)
+
+
+def outputs(notebook: Any) -> Iterator[Any]:
+    for cell in notebook.cells:
+        yield from cell.get("outputs", ())
+
+
+def main(names: list[str]) -> None:
+    known = {path.stem: path for path in sorted(BOOK.glob("*.ipynb"))}
+    stems = [Path(name).stem for name in names]
+    if unknown := [stem for stem in stems if stem not in known]:
+        sys.exit(f"There is no notebook {unknown[0]!r}; choose from {', '.join(known)}.")
+    try:
+        for path, notebook in execute_all(known[stem] for stem in stems or known):
+            nbformat.write(notebook, path)
+    except NotebookError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
