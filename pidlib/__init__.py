@@ -2,6 +2,16 @@
 
 from .models import PID, PidlibError, PidlibWarning, Plant
 from .tuning import rules
+from .tuning.integrator_fit import fit_integrator
 from .tuning.reduction import half_rule, k_simc_reduction
 
-__all__ = ["PID", "PidlibError", "PidlibWarning", "Plant", "half_rule", "k_simc_reduction", "rules"]
+__all__ = [
+    "PID",
+    "PidlibError",
+    "PidlibWarning",
+    "Plant",
+    "fit_integrator",
+    "half_rule",
+    "k_simc_reduction",
+    "rules",
+]

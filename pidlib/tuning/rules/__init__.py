@@ -1,15 +1,21 @@
 """Tuning rules: a plant and the rule's knob in, a PID out."""
 
 from ..registry import rule
+from .delta import delta_pd, delta_pi, delta_pid
 from .first_order_pi import dsd, imc_pi, wang_shao
 from .kappa_tau import kappa_tau_pi, kappa_tau_pid
 from .long_delay import syrcos_kookos
 from .simc_family import i_simc, k_simc, k_simc_filter, k_simc_pi, simc, simc_pi, simc_pid
+from .unstable_imc import imc_pidf
 
 __all__ = [
+    "delta_pd",
+    "delta_pi",
+    "delta_pid",
     "dsd",
     "i_simc",
     "imc_pi",
+    "imc_pidf",
     "k_simc",
     "k_simc_filter",
     "k_simc_pi",
