@@ -1,0 +1,70 @@
+"""Which model the data support, and what should be doubted about it."""
+
+import math
+
+import numpy as np
+
+from .noise import Noise
+from .search import STRUCTURES, Record, Solution, lags_of, polish, refine, search
+
+_SIGNIFICANT = 10.0  # a squared z-score: chance alone exceeds it about once in 600 times
+_LEAKY = {"integrator": "foptd", "integrator_lag": "soptd"}
+
+
+def starts_moving(record: Record) -> bool:
+    """Whether the output has a clear slope before the input first moves."""
+    before = record.t <= record.first_move
+    t, y = record.t[before], record.y[before]
+    if len(t) < 10 or not np.ptp(t):
+        return False
+    t, y = t - t.mean(), y - y.mean()
+    slope = t @ y / (t @ t)
+    if abs(slope) * record.t[-1] < 0.02:
+        return False
+    noise = Noise(np.array([np.ones(len(t)), t]), y - slope * t)
+    return bool(slope**2 * (t @ t) > 2 * _SIGNIFICANT * noise.power_along(t))
+
+
+def fit_all(record: Record) -> dict[str, Solution]:
+    """Every model. Those that are plainly out of the running are not polished."""
+    rough = {name: search(record, structure) for name, structure in STRUCTURES.items()}
+    worth_it = min(s.cost for s in rough.values()) + 0.05 * len(record.y) * record.y.var()
+    return {name: polish(record, s) if s.cost <= worth_it else s for name, s in rough.items()}
+
+
+def improves(better: Solution, worse: Solution, noise: Noise) -> bool:
+    """Whether the smaller residual of `better` is more than noise or rounding would give."""
+    difference = worse.residual - better.residual
+    if abs(difference).max() < 1e-4:
+        return False
+    saved = worse.cost - better.cost
+    # Model error passes for strong slow noise, so a halved residual counts whatever the test says.
+    halved = saved > 3 * better.cost and len(difference) > 20
+    return halved or saved > _SIGNIFICANT * noise.power_along(difference)
+
+
+def simplest(solutions: dict[str, Solution], noise: Noise) -> str:
+    """The model with the fewest parameters on which no other improves."""
+
+    def resolved(solution: Solution) -> bool:
+        """A minor lag shorter than half a sample is only more delay."""
+        minor = lags_of(solution.shape)[0 if solution.structure.integrators else 1 :]
+        return all(lag > 0.5 for lag in minor)
+
+    ranked = sorted(solutions, key=lambda name: (solutions[name].size, solutions[name].cost))
+    ranked = [name for name in ranked if resolved(solutions[name])]
+    return next(
+        name
+        for name in ranked
+        if not any(improves(solutions[other], solutions[name], noise) for other in ranked)
+    )
+
+
+def might_settle(record: Record, model: str, solution: Solution, noise: Noise) -> bool:
+    """Whether a lag of five times the record would fit as well as this model's integrator."""
+    if model not in _LEAKY or record.drifting:
+        return False
+    lag = 5 * record.span
+    start = [math.log(lag), *(4 * minor / lag for minor in lags_of(solution.shape))]
+    leaky = refine(record, STRUCTURES[_LEAKY[model]], np.append(start, solution.shape[-1]), lag)
+    return not improves(solution, leaky, noise)
