@@ -1,0 +1,132 @@
+"""A plant under a PID controller."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..models import PID, PidlibError, Plant
+from ..models.errors import positive, require_type
+from ..models.plant import require_plant
+from .iae import ERROR, LOAD, iae, vanishes
+from .march import died_out, resolved_march
+from .margins import NO_MARGINS, Margins, margins
+from .peaks import peak
+from .pieces import Curves
+from .response import Kind, Response
+from .stability import is_stable
+from .transfer import OpenLoop, structure
+
+
+def _checked(kind: Kind) -> Kind:
+    if kind not in get_args(Kind):
+        raise PidlibError(f"Unknown step {kind!r}; choose 'setpoint', 'input' or 'output'.")
+    return kind
+
+
+@dataclass(frozen=True)
+class Loop:
+    """The feedback loop of a plant and a PID, with the delay exact.
+
+    A step is a unit step in the ``"setpoint"``, or a disturbance added at the plant's ``"input"``
+    or ``"output"``. Peaks and the IAE are inf for an unstable loop.
+
+    Examples
+    --------
+    >>> loop = Loop(Plant.parse("exp(-s)/(5s+1)"), PID.ideal(kc=2.5, ti=5))
+    >>> loop.stable, round(loop.ms, 3), round(loop.margins.gain, 3), round(loop.iae("output"), 3)
+    (True, 1.59, 3.142, 2.169)
+    """
+
+    plant: Plant
+    pid: PID
+
+    def __post_init__(self) -> None:
+        require_plant(self.plant)
+        require_type("The controller", self.pid, PID, "Make one with PID(kp=1, ki=0.2).")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Loop, (self.plant, self.pid)  # what was computed need not travel
+
+    @cached_property
+    def _open(self) -> OpenLoop:
+        return OpenLoop.of(self.plant, self.pid)
+
+    @cached_property
+    def stable(self) -> bool:
+        """Whether every closed-loop pole is in the open left half-plane, cancelled ones too."""
+        return is_stable(self._open)
+
+    @cached_property
+    def ms(self) -> float:
+        """The peak of the sensitivity ``1/(1 + GC)``, infinite frequency included."""
+        return peak(self._open, self._open.den) if self.stable else math.inf
+
+    @cached_property
+    def mt(self) -> float:
+        """The peak of the complementary sensitivity ``GC/(1 + GC)``."""
+        return peak(self._open, self._open.num) if self.stable else math.inf
+
+    @cached_property
+    def mks(self) -> float:
+        """The peak of the noise gain ``C/(1 + GC)``; inf with an unfiltered derivative."""
+        return peak(self._open, self._open.effort) if self.stable else math.inf
+
+    @cached_property
+    def margins(self) -> Margins:
+        """Gain, phase and delay margins, each the worst over all crossovers."""
+        return margins(self._open) if self.stable else NO_MARGINS
+
+    def open_loop(self, w: ArrayLike) -> np.ndarray:
+        """``GC`` at frequencies `w`, in radians per time unit."""
+        s = 1j * np.asarray(w, dtype=float)
+        return self.plant(s) * self.pid(s)
+
+    def sensitivity(self, w: ArrayLike) -> np.ndarray:
+        """``1/(1 + GC)`` at frequencies `w`."""
+        top, bottom = self._open.parts(np.asarray(w, dtype=float) * self._open.form.plant.unit)
+        return bottom / (top + bottom)
+
+    def iae(self, kind: Kind) -> float:
+        """The integral of the absolute error to infinite time; inf if the error does not vanish."""
+        signal = LOAD if _checked(kind) == "input" else ERROR
+        if not (self.stable and vanishes(self._open, signal)):
+            return math.inf
+        return float(iae(self._open, self._curves, signal)[0])
+
+    @cached_property
+    def _curves(self) -> Curves:
+        return resolved_march(self._open, died_out(1e-7))
+
+    def iae_gradient(self, kind: Kind) -> np.ndarray:
+        """The exact derivatives of `iae` by (kp, ki, kd), for a stable loop with integral action."""
+        pid, plant = self.pid, self.plant
+        if not (pid.ki and math.isfinite(self.iae(kind))):
+            raise PidlibError("The IAE has a gradient only for a stable loop with ki ≠ 0.")
+        if plant.delay and not pid.tf and len(plant.num) == len(plant.den):
+            raise PidlibError(
+                "Any unfiltered derivative makes this loop unstable, so the IAE has no slope in "
+                "kd. Give the PID a filter time tf."
+            )
+        loop = OpenLoop(structure(plant, True, True, pid.tf), (pid.kp, pid.ki, pid.kd))
+        curves = resolved_march(loop, died_out(1e-8), gradient=True)
+        return iae(loop, curves, LOAD if kind == "input" else ERROR)[1:]
+
+    def step(self, kind: Kind = "setpoint", t_end: float | None = None) -> Response:
+        """The response to a unit step, up to `t_end` or else until it has died out.
+
+        Examples
+        --------
+        >>> response = Loop(Plant.parse("exp(-s)/s"), PID(kp=0.5)).step("setpoint")
+        >>> round(response.overshoot, 4), round(response.settling_time(), 2)
+        (0.0405, 6.06)
+        """
+        end = None if t_end is None else positive("t_end", t_end)
+        return Response(self._open, self.stable, _checked(kind), end)
+
+    def _repr_latex_(self) -> str:
+        plant, pid = (part._repr_latex_().strip("$") for part in (self.plant, self.pid))
+        return rf"$G = {plant}, \qquad C = {pid}$"

@@ -1,0 +1,253 @@
+"""The controller of least IAE at a given robustness, and the trade-off between the two."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+
+from ..analysis.loop import Loop
+from ..models import PID, PidlibError, Plant
+from ..models.errors import finite, non_negative, positive
+from ..models.plant import require_plant
+from .bounds import Bounds, checked_peak
+from .problem import Problem, Solution
+
+REFERENCE_MS = 1.59
+_LOWEST_PEAK = 1.001
+
+
+@dataclass(frozen=True)
+class Design:
+    """An optimal controller.
+
+    Attributes
+    ----------
+    loop, pid, cost
+        The closed loop, its controller, and the cost J that was minimised.
+    weights
+        What the output IAE and the input IAE are divided by in J.
+    integral_vanishes
+        True if no optimum has ki ≠ 0: J falls for as long as ki does. `pid` then has a negligible
+        ki and `cost` is the limit. This happens only on an integrating plant with
+        ``servo_weight=1``.
+    """
+
+    loop: Loop
+    weights: tuple[float, float]
+    integral_vanishes: bool
+    _factors: tuple[float, float] | None = field(repr=False)
+
+    @property
+    def pid(self) -> PID:
+        return self.loop.pid
+
+    @property
+    def cost(self) -> float:
+        return self._cost(self.loop)
+
+    def cost_of(self, pid: PID) -> float:
+        """The same cost J for another controller on this plant; inf if it is unstable."""
+        return self._cost(Loop(self.loop.plant, pid))
+
+    def _cost(self, loop: Loop) -> float:
+        if self._factors is None:
+            return 1 / abs(loop.pid.ki) if loop.pid.ki and loop.stable else math.inf
+        servo, load = self._factors
+        return (servo and servo * loop.iae("output")) + (load and load * loop.iae("input"))
+
+    def _repr_latex_(self) -> str:
+        pid = self.pid._repr_latex_().strip("$")
+        return rf"$C = {pid}, \qquad M_s = {self.loop.ms:.3f}, \qquad J = {self.cost:.4g}$"
+
+
+def optimal_pid(
+    plant: Plant,
+    ms: float = REFERENCE_MS,
+    structure: Literal["PID", "PI", "PD"] = "PID",
+    servo_weight: float = 0.5,
+    *,
+    mt: float | None = None,
+    mks: float = math.inf,
+    tf: float = 0.0,
+    equal: Sequence[str] = (),
+    weights: tuple[float, float] | None = None,
+    criterion: Literal["IAE", "IE"] = "IAE",
+) -> Design:
+    """The controller of least cost whose Ms and Mt do not exceed `ms`. It needs no starting guess.
+
+    The cost is ``w IAE_output / weights[0] + (1 - w) IAE_input / weights[1]``, where ``w`` is
+    `servo_weight`. The gains all have one sign, as a real controller needs.
+
+    Parameters
+    ----------
+    ms, mt, mks
+        Upper bounds on the three peaks; inf for none. `mt` is `ms` unless given.
+    servo_weight
+        0 minimises the input IAE alone and 1 the output IAE alone, both undivided.
+    tf
+        The time constant of the derivative filter, which stays fixed.
+    equal
+        Those of ``"ms"``, ``"mt"`` and ``"mks"`` that must be met exactly.
+    weights
+        By default each IAE's own optimum under a PID at Ms = 1.59, whatever the structure, so
+        that costs can be compared. Where that does not exist, the optimum of the asked structure
+        is used, and failing that the optimum at the asked bounds.
+    criterion
+        ``"IE"`` minimises the integrated error after an input step instead, which is 1/ki.
+
+    Raises
+    ------
+    PidlibError
+        If the bounds cannot be met (the message gives the range that can), or if the plant has
+        no finite optimum.
+
+    Examples
+    --------
+    >>> best = optimal_pid(Plant.parse("exp(-s)/((s+1)(0.5s+1))"), ms=1.59, servo_weight=0)
+    >>> round(best.cost, 2), round(best.loop.ms, 4)
+    (1.81, 1.59)
+    """
+    options: dict[str, Any] = {"mt": mt, "mks": mks, "tf": tf, "equal": equal, "weights": weights}
+    return pareto_front(plant, [ms], structure, servo_weight, criterion=criterion, **options)[0]
+
+
+def pareto_front(
+    plant: Plant,
+    ms: Iterable[float],
+    structure: Literal["PID", "PI", "PD"] = "PID",
+    servo_weight: float = 0.5,
+    *,
+    mt: float | None = None,
+    mks: float = math.inf,
+    tf: float = 0.0,
+    equal: Sequence[str] = (),
+    weights: tuple[float, float] | None = None,
+    criterion: Literal["IAE", "IE"] = "IAE",
+) -> tuple[Design, ...]:
+    """The design of `optimal_pid` at each Ms, in the order given and under common weights.
+
+    Examples
+    --------
+    >>> front = pareto_front(Plant.parse("exp(-s)/(5s+1)"), ms=[1.3, 1.59, 2], structure="PI")
+    >>> [round(design.loop.ms, 3) for design in front]
+    [1.3, 1.59, 2.0]
+    """
+    require_plant(plant)
+    if isinstance(ms, str) or not np.iterable(ms):
+        raise PidlibError(f"ms must be a list of values, such as [1.4, 1.6], not {ms!r:.60}.")
+    asked = [_bounds(value, mt, mks) for value in ms]
+    share, tf = finite("servo_weight", servo_weight), non_negative("The filter time tf", tf)
+    _check_choices(plant, structure, share, criterion)
+    if "D" in structure and not tf and mks < math.inf:
+        raise PidlibError("An unfiltered derivative has infinite Mks; give tf with an mks bound.")
+    if not asked:
+        return ()
+    rising, held = sorted(set(asked)), _held(equal, max(asked))
+
+    if weights is not None:
+        weights = _checked_weights(weights)
+    elif criterion == "IAE" and 0 < share < 1:
+        weights = _references(plant, structure, tf, rising[0])
+    else:
+        weights = (1.0, 1.0)
+    factors = (share / weights[0], (1 - share) / weights[1]) if criterion == "IAE" else None
+    problem = Problem(plant, structure, tf, factors, held, min(rising[0][:2]))
+    solutions = dict(zip(rising, _sweep(problem, rising), strict=True))
+    return tuple(
+        Design(solutions[b].loop, weights, problem.integral_vanishes(solutions[b]), factors)
+        for b in asked
+    )
+
+
+def _sweep(problem: Problem, rising: list[Bounds]) -> list[Solution]:
+    """Follow the optimum up the front. Fresh searches on the way catch a change of branch."""
+    solutions = [problem.solve(rising[0])]
+    checked = 0
+    for i, bounds in enumerate(rising[1:], 1):
+        followed = problem.follow(bounds, solutions[-1].point.gains)
+        far = bounds.ms - 1 > 2.5 * (rising[checked].ms - 1)
+        if followed is None or far or i == len(rising) - 1:
+            fresh = problem.solve(bounds)
+            if followed is None or _better(fresh, followed):
+                followed = back = fresh
+                for j in range(i - 1, checked, -1):
+                    other = problem.follow(rising[j], back.point.gains)
+                    if other is None or not _better(other, solutions[j]):
+                        break
+                    solutions[j] = back = other
+            checked = i
+        solutions.append(followed)
+    return solutions
+
+
+def _better(a: Solution, b: Solution) -> bool:
+    return a.point.log_cost < b.point.log_cost - 1e-5
+
+
+@lru_cache(maxsize=64)
+def _least_iaes(plant: Plant, structure: str, tf: float, bounds: Bounds) -> tuple[float, float]:
+    servo, load = (
+        Problem(plant, structure, tf, factors, (), min(bounds[:2])).solve(bounds).loop
+        for factors in ((1.0, 0.0), (0.0, 1.0))
+    )
+    return servo.iae("output"), load.iae("input")
+
+
+def _references(plant: Plant, structure: str, tf: float, asked: Bounds) -> tuple[float, float]:
+    standard = Bounds(REFERENCE_MS, REFERENCE_MS, math.inf)
+    for name in dict.fromkeys(["PID", structure]):
+        try:
+            return _least_iaes(plant, name, tf, standard)
+        except PidlibError:
+            continue
+    return _least_iaes(plant, structure, tf, asked)
+
+
+def _bounds(ms: float, mt: float | None, mks: float) -> Bounds:
+    ms = checked_peak("Ms", ms)
+    mt = ms if mt is None else checked_peak("Mt", mt)
+    if math.isinf(min(ms, mt)):
+        raise PidlibError("Ms and Mt are both inf; give a finite bound on at least one.")
+    if min(ms, mt) < _LOWEST_PEAK:
+        raise PidlibError(
+            f"A bound of {min(ms, mt)!r} is too close to 1; the range is {_LOWEST_PEAK} upwards."
+        )
+    return Bounds(ms, mt, math.inf if mks == math.inf else positive("Mks", mks))
+
+
+def _held(equal: Sequence[str], bounds: Bounds) -> tuple[int, ...]:
+    names = [equal] if isinstance(equal, str) or not np.iterable(equal) else equal
+    for name in names:
+        if name not in Bounds._fields or math.isinf(getattr(bounds, name)):
+            raise PidlibError(
+                f"equal holds {name!r}; it takes those of 'ms', 'mt' and 'mks' that are finite."
+            )
+    return tuple(sorted({Bounds._fields.index(name) for name in names}))
+
+
+def _checked_weights(weights: Any) -> tuple[float, float]:
+    if np.shape(weights) != (2,):
+        raise PidlibError(f"weights must be (output IAE, input IAE), not {weights!r:.60}.")
+    return positive("The output weight", weights[0]), positive("The input weight", weights[1])
+
+
+def _check_choices(plant: Plant, structure: str, servo_weight: float, criterion: str) -> None:
+    if structure not in ("PID", "PI", "PD"):
+        raise PidlibError(f"Unknown structure {structure!r}; choose 'PID', 'PI' or 'PD'.")
+    if criterion not in ("IAE", "IE"):
+        raise PidlibError(f"Unknown criterion {criterion!r}; choose 'IAE' or 'IE'.")
+    if not 0 <= servo_weight <= 1:
+        raise PidlibError(f"servo_weight is {servo_weight:g}; it must be from 0 to 1.")
+    if plant.num[-1] == 0:
+        raise PidlibError(
+            "The plant has a zero at s = 0, so no controller can hold its output at a set point "
+            "and integral action makes the loop unstable. Cancel or remove that factor s."
+        )
+    if structure == "PD" and (plant.integrators < 1 or servo_weight < 1 or criterion == "IE"):
+        raise PidlibError(
+            "A PD leaves an offset, and so an infinite IAE, except after an output step on an "
+            "integrating plant. Use servo_weight=1 there, or structure='PID'."
+        )

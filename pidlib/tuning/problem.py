@@ -1,0 +1,206 @@
+"""One optimisation problem: a plant, a controller structure and a cost, under any bounds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.iae import iae
+from ..analysis.loop import Loop
+from ..analysis.march import died_out, march
+from ..analysis.period_map import Resolution, period_map
+from ..analysis.stability import is_stable
+from ..analysis.transfer import OpenLoop, scaled, structure
+from ..models import PID, PidlibError, Plant
+from .bounds import Bounds, Spectrum
+from .descent import SLACK, Descent, Point
+from .starts import scan
+
+# Enough for the search; the cost that is reported comes from `Loop`.
+_RESOLUTION = Resolution(points=10)
+_TOLERANCE = 1e-6
+_MAX_LENGTH = 2**13
+_NAMES = ("Ms", "Mt", "Mks")
+
+
+class Solution(NamedTuple):
+    point: Point
+    loop: Loop
+
+
+class Problem:
+    """`factors` multiply the output and input IAE; None stands for the cost 1/|ki|."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        name: str,
+        tf: float,
+        factors: tuple[float, float] | None,
+        held: tuple[int, ...],
+        tightest: float,
+    ) -> None:
+        self.plant, self.name, self.factors, self.held = plant, name, factors, held
+        # Any unfiltered derivative destabilises a delayed plant with direct feed-through.
+        derivative = "D" in name and bool(tf or not plant.delay or len(plant.num) < len(plant.den))
+        self.free = [0] + [1] * ("I" in name) + [2] * derivative
+        self.tf = tf if derivative else 0.0
+        self.form = structure(plant, "I" in name, derivative, self.tf)
+        # A stable characteristic function has the same sign at s = 0 as far along the real axis.
+        self.sign = math.copysign(1.0, plant.num[-1]) * math.copysign(1.0, plant.den[0])
+        self.spectrum = Spectrum(plant, self.tf, self.sign, tightest)
+
+    def _stable_loop(self, gains: np.ndarray) -> OpenLoop | None:
+        loop = OpenLoop(self.form, tuple((self.sign * gains).tolist()))
+        return loop if is_stable(loop) else None
+
+    def _stability_only(self, gains: np.ndarray) -> tuple[float, np.ndarray] | None:
+        return (0.0, np.zeros(3)) if self._stable_loop(gains) else None
+
+    def log_cost(self, gains: np.ndarray, gradient: bool = True) -> tuple[float, np.ndarray] | None:
+        if (loop := self._stable_loop(gains)) is None:
+            return None
+        if self.factors is None:
+            return -math.log(gains[1]), np.array([0, -1 / gains[1], 0])
+        system = period_map(loop, _RESOLUTION, gradient=gradient)
+        length = max(_MAX_LENGTH, 2**10 * len(system.widths))
+        curves = march(system, died_out(_TOLERANCE), _TOLERANCE, length)
+        cost = sum(
+            factor * iae(loop, curves._replace(complete=True), signal)
+            for signal, factor in enumerate(self.factors)
+            if factor
+        )
+        assert isinstance(cost, np.ndarray)
+        return math.log(cost[0]), cost[1:] * (self.sign / cost[0])
+
+    def solve(self, bounds: Bounds) -> Solution:
+        """The best of the local searches from the scan's most promising starts."""
+        self._require_finite_optimum(bounds)
+        points = [p for start in self._starts(bounds) if (p := self._descend(bounds, start))]
+        if points and self.integral_may_vanish:
+            start = min(points, key=_by_cost).gains.copy()
+            start[1] = 1e-6 * self.spectrum.natural_steps(start)[1]
+            free = [index for index in self.free if index != 1]
+            points += filter(None, [self._descend(bounds, start, free)])
+        for point in sorted(points, key=_by_cost):
+            if solution := self._verified(bounds, point):
+                return solution
+        relation = ", ".join(
+            f"{_NAMES[kind]} {'=' if kind in self.held else '≤'} {bound:g}"
+            for kind, bound in enumerate(bounds)
+            if math.isfinite(bound)
+        )
+        raise PidlibError(f"No {self.name} with {relation} was found on this plant; relax a bound.")
+
+    def follow(self, bounds: Bounds, gains: np.ndarray) -> Solution | None:
+        """The optimum that a search from the gains of a neighbouring problem leads to."""
+        point = self._descend(bounds, gains)
+        return None if point is None else self._verified(bounds, point)
+
+    @property
+    def integral_may_vanish(self) -> bool:
+        """The plant's own integrator removes an output step, so less ki may always be better."""
+        servo_only = self.factors is not None and not self.factors[1]
+        return servo_only and self.plant.integrators > 0 and 1 in self.free
+
+    def integral_vanishes(self, solution: Solution) -> bool:
+        gains = solution.point.gains
+        return self.integral_may_vanish and bool(
+            gains[1] < 1e-4 * self.spectrum.natural_steps(gains)[1]
+        )
+
+    def _descend(
+        self, bounds: Bounds, start: np.ndarray, free: list[int] | None = None, margin: float = 0.0
+    ) -> Point | None:
+        inner = Bounds(*(bound * (1 - 3 * SLACK - margin) for bound in bounds))
+        return Descent(self.spectrum, inner, free or self.free, self.log_cost, self.held).run(start)
+
+    def _verified(self, bounds: Bounds, point: Point | None) -> Solution | None:
+        """Hold the result against the exact peaks, and back off if the grid missed a little."""
+        margin = 0.0
+        for _ in range(5):
+            if point is None:
+                break
+            loop = Loop(self.plant, PID(*(self.sign * point.gains), self.tf))
+            excess = max(
+                getattr(loop, name) / bound - 1
+                for name, bound in bounds._asdict().items()
+                if math.isfinite(bound)
+            )
+            if excess <= 0:
+                return Solution(point, loop)
+            margin += 1.1 * min(excess, 0.05) + 2 * SLACK
+            point = self._descend(bounds, point.gains, margin=margin)
+        return None
+
+    def _starts(self, bounds: Bounds) -> list[np.ndarray]:
+        g = scaled(self.plant)
+        plain = all(root.real < 0 and root.imag < -root.real or root == 0 for root in g.poles)
+        found = scan(self.spectrum, bounds, self.free, per_decade=3 if plain else 5)
+        estimate = found.least_iae @ self.factors if self.factors else 1 / found.gains[:, 1]
+        points = []
+        for gains in found.gains[np.argsort(estimate)[:40]]:
+            if outcome := self.log_cost(gains, gradient=False):
+                points.append(Point(outcome[0], gains))
+            if len(points) == (4 if plain else 12):
+                break
+        if not points:
+            return [self._feasible(bounds)]
+        starts: list[np.ndarray] = []
+        for point in sorted(points, key=_by_cost):
+            if all(self._far_apart(point.gains, other) for other in starts):
+                starts.append(point.gains)
+        return starts[: 1 if plain and not self.held else 3]
+
+    def _far_apart(self, a: np.ndarray, b: np.ndarray) -> bool:
+        return bool((abs(a - b) / self.spectrum.natural_steps(b)).max() > 0.1)
+
+    def _feasible(self, bounds: Bounds) -> np.ndarray:
+        """Work down to the bounds from looser ones, or report how far one can get."""
+        descent = Descent(self.spectrum, bounds, self.free, self._stability_only, excess_only=True)
+        points: list[Point] = []
+        for factor in (1.5, 3, 8, 30, 300, 1e4):
+            gains = scan(self.spectrum, bounds.loosened(factor), self.free, per_decade=7).gains
+            sample = gains[:: len(gains) // 60 + 1]
+            stable = [start for start in sample if self._stable_loop(start)]
+            stable.sort(key=descent.excess)
+            points += filter(None, map(descent.run, stable[:3]))
+            if points:
+                break
+        else:
+            raise PidlibError(
+                f"No {self.name} with gains of one sign was found that stabilises this plant, "
+                "so no Ms can be reached. Check the model's unstable poles against its delay."
+            )
+        best = min(points, key=_by_cost)
+        if best.log_cost < 0:
+            return best.gains
+        limits = [(name, b) for name, b in zip(_NAMES, bounds, strict=True) if math.isfinite(b)]
+        asked = " and ".join(f"{name} ≤ {bound:g}" for name, bound in limits)
+        reach = " and ".join(
+            f"{name} ≥ {_rounded_up(bound * math.exp(best.log_cost))}" for name, bound in limits
+        )
+        raise PidlibError(
+            f"No {self.name} can hold this plant to {asked}. The range that can be reached is "
+            f"{reach}; ask for a value in it."
+        )
+
+    def _require_finite_optimum(self, bounds: Bounds) -> None:
+        plant = self.plant
+        lags = len(plant.den) - len(plant.num) - (2 in self.free and not self.tf)
+        minimum_phase = all(zero.real < 0 for zero in scaled(plant).zeros)
+        if not plant.delay and lags <= 1 and minimum_phase and math.isinf(bounds.mks):
+            raise PidlibError(
+                f"There is no finite optimal {self.name} for this plant: with no delay and so few "
+                "lags, more gain is always better. Add the delay or the fast lags that were left "
+                "out (half a sampling interval at least), or bound the noise gain with mks."
+            )
+
+
+def _by_cost(point: Point) -> float:
+    return point.log_cost
+
+
+def _rounded_up(value: float) -> str:
+    step = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return f"{math.ceil(value / step + 0.1) * step:.4g}"
