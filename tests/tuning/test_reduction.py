@@ -12,7 +12,7 @@ INVERSE = "(-0.5s+1)(-0.1s+1)exp(-s) / ((5s+1)(3s+1)(s+1)(0.5s+1))"
 LEADS = "(20s+1)(14s+1)exp(-s) / ((42s+1)(5s+1)(2s+1)(s+1))"
 INF = math.inf
 
-quick = settings(derandomize=True, deadline=None, max_examples=60)
+quick = settings(max_examples=60)
 times = st.integers(1, 400).map(lambda n: n / 20)
 both = pytest.mark.parametrize("reduce", [half_rule_model, k_simc_model])
 

@@ -1,8 +1,9 @@
 """Skogestad's SIMC rules, and the K-SIMC revision of them."""
 
 import math
+import warnings
 
-from ...models import PID, PidlibError, Plant
+from ...models import PID, PidlibError, PidlibWarning, Plant
 from ...models.errors import positive
 from ...models.plant import require_plant
 from ..reduction import LagModel, bearable, half_rule_model, is_biproper, k_simc_model
@@ -102,8 +103,8 @@ def i_simc(plant: Plant, tau_c: float | None = None) -> PID:
 
     .. math:: \tau_D = \theta/3 \quad\text{in place of}\quad \tau_2
 
-    Meant for :math:`\tau_2 < \theta/3`; above that it gives less derivative action than `simc`.
-    On a first-order plant it equals `simc_pid`. At most one integrator.
+    Range: :math:`\tau_2 \le \theta/3`, with at most one integrator. A longer second lag is left
+    partly uncancelled and brings a `PidlibWarning`. On a first-order plant it equals `simc_pid`.
 
     Examples
     --------
@@ -116,7 +117,15 @@ def i_simc(plant: Plant, tau_c: float | None = None) -> PID:
             f"The plant {plant} has two integrators, which need far more derivative action than "
             "I-SIMC gives. Use rules.simc."
         )
-    return bearable(plant, _simc(model, tau_c, model.delay / 3))
+    pid = bearable(plant, _simc(model, tau_c, model.delay / 3))
+    if (second_lag := min(model.tau1, model.tau2)) > model.delay / 3 * (1 + 1e-9):
+        warnings.warn(
+            f"The second lag, {second_lag:.3g}, is above a third of the delay, {model.delay:.3g}, "
+            "so I-SIMC gives too little derivative action and may be unstable. Use rules.simc.",
+            PidlibWarning,
+            stacklevel=2,
+        )
+    return pid
 
 
 @rule("K-SIMC", structure="PID", knob="time")
