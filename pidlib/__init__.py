@@ -1,25 +1,51 @@
 """PID analysis and tuning with an exact time delay."""
 
+from .analysis.areas import Areas, areas_from_step, characteristic_areas
+from .analysis.decay import decay_ratio, peaks
+from .analysis.digital import DigitalPID, Sensor
+from .analysis.held_input import NonlinearPlant
 from .analysis.loop import Loop
+from .analysis.open_loop import step_response
+from .analysis.perturbation import joint_perturbation_limit, relative_delay_margin
+from .analysis.sampled import SampledLoop
+from .analysis.simulation import simulate
 from .models import PID, PidlibError, PidlibWarning, Plant
 from .tuning import rules
+from .tuning.comparison import compare_rules
 from .tuning.integrator_fit import fit_integrator
 from .tuning.matching import match_knob, match_ms
 from .tuning.optimal import optimal_pid, pareto_front
 from .tuning.reduction import half_rule, k_simc_reduction
+from .tuning.variance import match_performance, minimum_variance_pi
 
 __all__ = [
-    "PID",
+    "Areas",
+    "DigitalPID",
     "Loop",
+    "NonlinearPlant",
+    "PID",
     "PidlibError",
     "PidlibWarning",
     "Plant",
+    "Sensor",
+    "compare_rules",
+    "SampledLoop",
+    "areas_from_step",
+    "characteristic_areas",
+    "decay_ratio",
     "fit_integrator",
     "half_rule",
+    "joint_perturbation_limit",
     "k_simc_reduction",
     "match_knob",
     "match_ms",
+    "match_performance",
+    "minimum_variance_pi",
     "optimal_pid",
     "pareto_front",
+    "peaks",
+    "relative_delay_margin",
     "rules",
+    "simulate",
+    "step_response",
 ]

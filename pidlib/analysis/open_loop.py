@@ -119,13 +119,15 @@ def steepest_chord(t: ArrayLike, y: ArrayLike) -> Tangent:
     Tangent(lag=1.75, slope=4.0, time=2.5)
     """
     t, y = _finite_array("times", t), _finite_array("outputs", y)
-    if t.ndim != 1 or t.shape != y.shape or len(t) < 3 or (np.diff(t) <= 0).any():
+    if t.ndim != 1 or t.shape != y.shape or (np.diff(t) <= 0).any():
         raise PidlibError(
-            f"The record has {t.size} times and {y.size} outputs; give three or more of each, "
-            "as many of one as of the other, with the times rising."
+            f"The record has {t.size} times and {y.size} outputs; give as many of one as of the "
+            "other, with the times rising."
         )
+    if len(t) < 3:
+        raise PidlibError(f"The record is too short: {len(t)} samples. Give three or more.")
     if y[-1] == y[0]:
-        raise PidlibError("The record ends where it began, so it shows no step response.")
+        raise PidlibError("The record is flat, or ends where it began; give a step response.")
     slopes = np.diff(y) / np.diff(t)
     best = int((slopes * np.sign(y[-1] - y[0])).argmax())
     lag = t[best] - (y[best] - y[0]) / slopes[best]
@@ -183,7 +185,7 @@ def _search_grid(plant: Plant) -> np.ndarray:
     poles = [pole for pole in plant.poles if pole] or [-1.0 + 0j]
     lags = [-1 / pole.real for pole in poles]
     end = _DECAYS * max(lags) + 2 * sum(lags)
-    grids = [[0.0], np.geomspace(1e-3 / max(map(abs, poles)), end, 400)]
+    grids = [np.zeros(1), np.geomspace(1e-3 / max(map(abs, poles)), end, 400)]
     for pole in poles:
         if pole.imag > 0:
             grids.append(np.arange(0, min(_DECAYS * pole.imag / -pole.real, 600), 0.1) / pole.imag)

@@ -1,17 +1,28 @@
 """Tuning rules: a plant and the rule's knob in, a PID out."""
 
 from ..registry import rule
+from .amigo import amigo_pi, amigo_pid
 from .delta import delta_pd, delta_pi, delta_pid
 from .first_order_pi import dsd, imc_pi, wang_shao
 from .kappa_tau import kappa_tau_pi, kappa_tau_pid
 from .long_delay import syrcos_kookos
+from .magnitude_optimum import drmo, mo
 from .simc_family import i_simc, k_simc, k_simc_filter, k_simc_pi, simc, simc_pi, simc_pid
 from .unstable_imc import imc_pidf
+from .ziegler_nichols import (
+    ziegler_nichols_pi,
+    ziegler_nichols_pid,
+    ziegler_nichols_step_pi,
+    ziegler_nichols_step_pid,
+)
 
 __all__ = [
+    "amigo_pi",
+    "amigo_pid",
     "delta_pd",
     "delta_pi",
     "delta_pid",
+    "drmo",
     "dsd",
     "i_simc",
     "imc_pi",
@@ -21,10 +32,15 @@ __all__ = [
     "k_simc_pi",
     "kappa_tau_pi",
     "kappa_tau_pid",
+    "mo",
     "rule",
     "simc",
     "simc_pi",
     "simc_pid",
     "syrcos_kookos",
     "wang_shao",
+    "ziegler_nichols_pi",
+    "ziegler_nichols_pid",
+    "ziegler_nichols_step_pi",
+    "ziegler_nichols_step_pid",
 ]
