@@ -100,7 +100,9 @@ def march(
             break
         if count >= _WINDOW:
             window = _samples(system, states[:, -_WINDOW - 1 :])[0, :2]
-            allowed = tolerance * abs(window).max(axis=1) + 1e-5 * tolerance * total / time
+            if level == 0:
+                rounding = 1e-5 * tolerance * abs(watched).max(axis=(1, 2))
+            allowed = tolerance * abs(window).max(axis=1) + rounding
             if _is_smooth(window, allowed) and (level or _is_flat(watched, system, allowed)):
                 finished.append((terms, widths))
                 states, level, count = states[:, -1:], level + 2, _WINDOW

@@ -1,11 +1,16 @@
-"""Local search from one start: SLSQP on exact gradients, inside a box that moves."""
+"""Local search from one start: sequential quadratic programming on exact gradients.
+
+SciPy's SLSQP stalls here: its penalty equals the multiplier, so at an active bound its line search
+sees no descent. This search also tries the cheap frequency bounds before it pays for a response,
+refuses unstable loops, and can hand its curvature on to the next point of a front.
+"""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import nnls
 
 from .bounds import Bounds, Spectrum
 
@@ -13,19 +18,32 @@ from .bounds import Bounds, Spectrum
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray] | None]
 
 SLACK = 1e-7  # the relative excess over a bound that still counts as meeting it
-_BOX = np.array([0.8, 2.5, 0.8])  # kp and kd in natural steps, ki as a logarithm
-_ROUNDS = 25
+_LONGEST_STEP = np.array([0.5, 2.0, 0.5, 1.0])  # in the units of `Descent._units`
+_MAX_STEPS = 120
 
 
 class Point(NamedTuple):
     log_cost: float
     gains: np.ndarray
+    curvature: np.ndarray | None = None
+
+
+class _Limits(NamedTuple):
+    """Constraints as values that must not be positive, with their Jacobian."""
+
+    values: np.ndarray
+    jacobian: np.ndarray
+
+    @property
+    def violation(self) -> float:
+        return max(float(self.values.max()), 0.0)
 
 
 class Descent:
-    """Minimise an objective under the bounds, or, with none, the excess over the bounds.
+    """Minimise an objective under the bounds or, if `excess_only`, the excess over the bounds.
 
-    Gains are magnitudes here. `held` lists the kinds of peak that must also reach their bound.
+    The variables are kp, log ki and kd, as magnitudes, and the logarithm of a factor on all bounds
+    that is free only if `excess_only`. `held` lists the kinds of peak that must reach their bound.
     """
 
     def __init__(
@@ -36,114 +54,161 @@ class Descent:
         objective: Objective,
         held: tuple[int, ...] = (),
         excess_only: bool = False,
+        least_ki: float = 0.0,
     ) -> None:
-        self.spectrum, self.free, self.objective = spectrum, free, objective
-        self.excess_only = excess_only
+        self.spectrum, self.objective, self.excess_only = spectrum, objective, excess_only
+        self.free = np.array(free + [3] * excess_only)
         self.kinds = [kind for kind, bound in enumerate(bounds) if math.isfinite(bound)]
         self.held = [self.kinds.index(kind) for kind in held]
         self.log_bounds = np.log([[bounds[kind]] for kind in self.kinds])
+        self.floor = np.array([0, math.log(least_ki) if least_ki else -np.inf, 0, -0.02])
 
     def excess(self, gains: np.ndarray) -> float:
         """The logarithm of the worst ratio of a peak to its bound."""
         return float((self.spectrum.log_peaks(gains, self.kinds)[0] - self.log_bounds).max())
 
-    def run(self, gains: np.ndarray) -> Point | None:
+    def run(self, gains: np.ndarray, curvature: np.ndarray | None = None) -> Point | None:
         """The best point that meets the bounds, if any was found."""
-        best, shrink = None, 1.0
-        for _ in range(_ROUNDS):
-            attempt = _Round(self, gains, shrink)
-            found = attempt.best
-            gained = math.inf if best is None else best.log_cost - (found or best).log_cost
-            if found is not None and gained > 0:
-                best = found
-            if best is not None and self.excess_only and best.log_cost < 0:
+        x = np.array([gains[0], math.log(gains[1]) if gains[1] else -np.inf, gains[2], 0.0])
+        if self.excess_only:
+            x[3] = max(self.excess(gains), self.floor[3])
+        if (outcome := self._cost(x)) is None:
+            return None
+        (cost, slope), limits, units = outcome, self._limits(x), self._units(x)
+        hessian = np.diag(units**-2.0) if curvature is None else curvature
+        best, radius, penalty, travelled = None, 1.0, 0.0, 0.0
+        for _ in range(_MAX_STEPS):
+            violation = limits.violation
+            if violation <= SLACK and (best is None or cost < best.log_cost):
+                best = Point(cost, _gains(x), hessian)
+            reach = radius * _LONGEST_STEP[self.free] * units
+            step, multipliers, repaired = self._step(x, hessian, slope, limits, reach)
+            penalty = max(1.5 * multipliers.sum() + 0.01, penalty / 2)
+            if repaired < 1:
+                penalty = max(penalty, 10 * abs(slope.dot(step)) / (repaired * violation + 1e-12))
+            promised = penalty * repaired * violation - slope.dot(step)
+            if radius < 1e-6 or (promised < 1e-8 and violation <= SLACK) or not step.any():
                 break
-            if best is not None and (attempt.converged or gained < 1e-6):
-                if attempt.converged or shrink < 0.1 or attempt.on_edge:
+
+            trial = self._moved(x, step)
+            trial_limits = self._limits(trial)
+            for _ in range(2):  # the bounds are curved: step back onto them
+                if penalty * (trial_limits.violation - (1 - repaired) * violation) < promised / 2:
                     break
-                shrink /= 4
-            elif best is None and not attempt.on_edge:
-                shrink /= 4
-                if shrink < 0.01:
-                    break
-            gains = attempt.last if best is None else best.gains
+                back = self._step(trial, hessian, 0 * slope, trial_limits, reach)[0]
+                trial = self._moved(trial, back)
+                trial_limits = self._limits(trial)
+            move = trial[self.free] - x[self.free]
+            length = float(abs(move / reach).max())
+            if (outcome := self._cost(trial)) is None:
+                radius *= 0.3 * min(length, 1)
+                continue
+            change = outcome[1] - slope + multipliers.dot(trial_limits.jacobian - limits.jacobian)
+            hessian = _updated(hessian, move, change)
+            gained = cost - outcome[0] + penalty * (violation - trial_limits.violation)
+            if gained <= 0:
+                radius *= 0.5 * min(length, 1)
+                continue
+            x, (cost, slope), limits = trial, outcome, trial_limits
+            if gained > 0.2 * promised:
+                radius = min(1.0, 3 * radius)
+            travelled += float(abs(move / units / _LONGEST_STEP[self.free]).max())
+            if travelled > 2:  # what was learnt about scale and curvature is out of date
+                units, travelled = self._units(x), 0.0
+                hessian = np.diag(np.minimum(units**-2.0, hessian.diagonal()))
         return best
 
+    def _units(self, x: np.ndarray) -> np.ndarray:
+        kp, _, kd = self.spectrum.natural_steps(_gains(x))
+        return np.array([kp, 1.0, kd, 1.0])[self.free]
 
-class _Round:
-    """One call of SLSQP, in coordinates that are centred on the start and scaled to the loop."""
+    def _moved(self, x: np.ndarray, step: np.ndarray) -> np.ndarray:
+        moved = x.copy()
+        moved[self.free] += step
+        on_floor = x[self.free] - self.floor[self.free] + step <= 1e-9 * abs(step)
+        moved[self.free[on_floor]] = self.floor[self.free[on_floor]]
+        return moved
 
-    def __init__(self, descent: Descent, start: np.ndarray, shrink: float) -> None:
-        self.descent, self.start, self.last = descent, start, start
-        self.steps = descent.spectrum.natural_steps(start)
-        self.best: Point | None = None
-        self._key = b""
-        free, upper = descent.free, _BOX * shrink
-        to_zero = -start / self.steps
-        to_zero[1] = -np.inf
-        box = list(zip(np.maximum(-upper, to_zero)[free], upper[free], strict=True))
-        x = np.zeros(len(free))
-        if descent.excess_only:  # a last variable that every peak must stay under
-            x = np.append(x, max(descent.excess(start), -0.01))
-            box.append((-0.01, np.inf))
-        result = minimize(
-            lambda x: self.evaluate(x)[0],
-            x,
-            jac=lambda x: self.evaluate(x)[1],
-            method="SLSQP",
-            bounds=box,
-            constraints={
-                "type": "ineq",
-                "fun": lambda x: self.evaluate(x)[2],
-                "jac": lambda x: self.evaluate(x)[3],
-            },
-            options={"ftol": 1e-8, "maxiter": 40},
-        )
-        self.on_edge = bool((abs(result.x[: len(free)]) > 0.999 * upper[free]).any())
-        self.converged = (
-            result.status == 0
-            and not self.on_edge
-            and self.best is not None
-            and abs(self.best.log_cost - result.fun) < 1e-5
-        )
+    def _cost(self, x: np.ndarray) -> tuple[float, np.ndarray] | None:
+        gains = _gains(x)
+        if not gains.any() or (outcome := self.objective(gains)) is None:
+            return None
+        if self.excess_only:
+            return float(x[3]), np.eye(len(self.free))[-1]
+        return outcome[0], (outcome[1] * (1, gains[1], 1))[self.free]
 
-    def evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """Objective, its gradient, constraints and their Jacobian; SLSQP asks for each in turn."""
-        if x.tobytes() != self._key:
-            self._key, self._values = x.tobytes(), self._evaluate(x)
-        return self._values
-
-    def _evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        descent, free = self.descent, self.descent.free
-        move = np.zeros(3)
-        move[free] = x[: len(free)]
-        gains, chain = self.start + self.steps * move, self.steps.copy()
-        gains[gains < 1e-12 * self.steps] = 0.0
-        gains[1] = chain[1] = self.start[1] * math.exp(move[1])
-
-        heights, slopes = descent.spectrum.log_peaks(gains, descent.kinds)
-        heights -= descent.log_bounds
-        excess, jacobian = heights.ravel(), slopes.reshape(-1, 3)
-        for row in descent.held:
-            band = heights[row].argmax()
-            excess = np.append(excess, -heights[row, band] - SLACK)
-            jacobian = np.vstack([jacobian, -slopes[row, band]])
-        worst, jacobian = float(excess.max()), (jacobian * chain)[:, free]
-        if descent.excess_only:
-            excess, jacobian = excess - x[-1], np.column_stack([jacobian, -np.ones(len(excess))])
+    def _limits(self, x: np.ndarray) -> _Limits:
+        gains = _gains(x)
+        heights, slopes = self.spectrum.log_peaks(gains, self.kinds)
+        heights -= self.log_bounds + x[3]
+        values, jacobian = heights.ravel(), np.full((heights.size, 4), -1.0)
+        jacobian[:, :3] = slopes.reshape(-1, 3) * (1, gains[1], 1)
+        for row in self.held:
+            top = row * heights.shape[1] + heights[row].argmax()
+            values = np.append(values, -values[top] - SLACK)
+            jacobian = np.vstack([jacobian, -jacobian[top]])
         # Levelling off keeps bands that are far from their bound from steering the step.
-        level = np.tanh(excess / 2)
-        constraints = -2 * level, jacobian * (level * level - 1)[:, None]
+        level = np.tanh(values / 2)
+        return _Limits(2 * level, jacobian[:, self.free] * (1 - level * level)[:, None])
 
-        outcome = descent.objective(gains) if math.isfinite(worst) else None
-        if outcome is None:
-            return 1e3, np.zeros(len(x)), *constraints
-        self.last = gains
-        if descent.excess_only:
-            score, value, gradient = worst, x[-1], np.eye(len(x))[-1]
-        else:
-            score = outcome[0] if worst <= SLACK else math.inf
-            value, gradient = outcome[0], (outcome[1] * chain)[free]
-        if score < (self.best.log_cost if self.best else math.inf):
-            self.best = Point(score, gains)
-        return value, gradient, *constraints
+    def _step(
+        self,
+        x: np.ndarray,
+        hessian: np.ndarray,
+        slope: np.ndarray,
+        limits: _Limits,
+        reach: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """The step, its multipliers, and the share of the violation that it can remove."""
+        count, identity = len(limits.values), np.eye(len(reach))
+        near = (limits.values + abs(limits.jacobian).dot(reach) > 0).nonzero()[0]
+        rows = np.concatenate([limits.jacobian[near], identity, -identity])
+        box = [reach, np.minimum(reach, x[self.free] - self.floor[self.free])]
+        multipliers = np.zeros(count)
+        for repaired in (1.0, 0.5, 0.2, 0.05, 0.01):
+            room = (1 - repaired) * limits.violation - limits.values[near]
+            solution = _quadratic_program(hessian, slope, rows, np.concatenate([room, *box]))
+            if solution is not None:
+                multipliers[near] = solution[1][: len(near)]
+                return solution[0], multipliers, repaired
+        return 0 * reach, multipliers, 0.0
+
+
+def _gains(x: np.ndarray) -> np.ndarray:
+    return np.array([x[0], math.exp(x[1]), x[2]])
+
+
+def _updated(hessian: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """Powell's damped BFGS update, which keeps the matrix positive definite."""
+    image = hessian.dot(move)
+    expected, seen = move.dot(image), move.dot(change)
+    if not expected > 1e-14:
+        return hessian
+    if seen < 0.2 * expected:
+        share = 0.8 * expected / (expected - seen)
+        change, seen = share * change + (1 - share) * image, 0.2 * expected
+    updated = hessian + change[:, None] * change / seen - image[:, None] * image / expected
+    return updated + np.diag(1e-10 * abs(updated.diagonal()))
+
+
+def _quadratic_program(
+    hessian: np.ndarray, slope: np.ndarray, rows: np.ndarray, room: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Minimise slope·d + d·hessian·d/2 with rows·d ≤ room; None if nothing meets that.
+
+    A change of variables makes it a least-distance problem, whose dual is non-negative least
+    squares (Lawson and Hanson, Solving Least Squares Problems, chapter 23).
+    """
+    try:
+        whiten = np.linalg.inv(np.linalg.cholesky(hessian))
+        free_minimum = -whiten.dot(slope)
+        normals = whiten.dot(rows.T)
+        system = np.vstack([-normals, free_minimum.dot(normals) - room])
+        sizes = np.sqrt((system * system).sum(axis=0)) + 1e-300
+        dual, residual = nnls(system / sizes, np.eye(len(system))[-1])
+    except (np.linalg.LinAlgError, RuntimeError, ValueError):
+        return None
+    if residual < 1e-5:
+        return None
+    multipliers = dual / sizes / residual**2
+    return (free_minimum - normals.dot(multipliers)).dot(whiten), multipliers

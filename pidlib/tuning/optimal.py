@@ -167,14 +167,14 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Solution]:
     solutions = [problem.solve(rising[0])]
     checked = 0
     for i, bounds in enumerate(rising[1:], 1):
-        followed = problem.follow(bounds, solutions[-1].point.gains)
+        followed = problem.follow(bounds, solutions[-1].point)
         far = bounds.ms - 1 > 2.5 * (rising[checked].ms - 1)
         if followed is None or far or i == len(rising) - 1:
             fresh = problem.solve(bounds)
             if followed is None or _better(fresh, followed):
                 followed = back = fresh
                 for j in range(i - 1, checked, -1):
-                    other = problem.follow(rising[j], back.point.gains)
+                    other = problem.follow(rising[j], back.point)
                     if other is None or not _better(other, solutions[j]):
                         break
                     solutions[j] = back = other

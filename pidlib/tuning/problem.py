@@ -78,10 +78,9 @@ class Problem:
         self._require_finite_optimum(bounds)
         points = [p for start in self._starts(bounds) if (p := self._descend(bounds, start))]
         if points and self.integral_may_vanish:
-            start = min(points, key=_by_cost).gains.copy()
-            start[1] = 1e-6 * self.spectrum.natural_steps(start)[1]
-            free = [index for index in self.free if index != 1]
-            points += filter(None, [self._descend(bounds, start, free)])
+            gains = min(points, key=_by_cost).gains.copy()
+            gains[1] = self._least_ki(gains)
+            points += filter(None, [self._descend(bounds, Point(math.inf, gains))])
         for point in sorted(points, key=_by_cost):
             if solution := self._verified(bounds, point):
                 return solution
@@ -92,9 +91,9 @@ class Problem:
         )
         raise PidlibError(f"No {self.name} with {relation} was found on this plant; relax a bound.")
 
-    def follow(self, bounds: Bounds, gains: np.ndarray) -> Solution | None:
-        """The optimum that a search from the gains of a neighbouring problem leads to."""
-        point = self._descend(bounds, gains)
+    def follow(self, bounds: Bounds, start: Point) -> Solution | None:
+        """The optimum that a search from that of a neighbouring problem leads to."""
+        point = self._descend(bounds, start)
         return None if point is None else self._verified(bounds, point)
 
     @property
@@ -109,11 +108,16 @@ class Problem:
             gains[1] < 1e-4 * self.spectrum.natural_steps(gains)[1]
         )
 
-    def _descend(
-        self, bounds: Bounds, start: np.ndarray, free: list[int] | None = None, margin: float = 0.0
-    ) -> Point | None:
+    def _least_ki(self, gains: np.ndarray) -> float:
+        return 1e-6 * self.spectrum.natural_steps(gains)[1] if self.integral_may_vanish else 0.0
+
+    def _descend(self, bounds: Bounds, start: Point, margin: float = 0.0) -> Point | None:
         inner = Bounds(*(bound * (1 - 3 * SLACK - margin) for bound in bounds))
-        return Descent(self.spectrum, inner, free or self.free, self.log_cost, self.held).run(start)
+        least_ki = min(self._least_ki(start.gains), start.gains[1])
+        descent = Descent(
+            self.spectrum, inner, self.free, self.log_cost, self.held, least_ki=least_ki
+        )
+        return descent.run(start.gains, start.curvature)
 
     def _verified(self, bounds: Bounds, point: Point | None) -> Solution | None:
         """Hold the result against the exact peaks, and back off if the grid missed a little."""
@@ -130,10 +134,10 @@ class Problem:
             if excess <= 0:
                 return Solution(point, loop)
             margin += 1.1 * min(excess, 0.05) + 2 * SLACK
-            point = self._descend(bounds, point.gains, margin=margin)
+            point = self._descend(bounds, point, margin)
         return None
 
-    def _starts(self, bounds: Bounds) -> list[np.ndarray]:
+    def _starts(self, bounds: Bounds) -> list[Point]:
         g = scaled(self.plant)
         plain = all(root.real < 0 and root.imag < -root.real or root == 0 for root in g.poles)
         found = scan(self.spectrum, bounds, self.free, per_decade=3 if plain else 5)
@@ -145,11 +149,11 @@ class Problem:
             if len(points) == (4 if plain else 12):
                 break
         if not points:
-            return [self._feasible(bounds)]
-        starts: list[np.ndarray] = []
+            return [Point(math.inf, self._feasible(bounds))]
+        starts: list[Point] = []
         for point in sorted(points, key=_by_cost):
-            if all(self._far_apart(point.gains, other) for other in starts):
-                starts.append(point.gains)
+            if all(self._far_apart(point.gains, other.gains) for other in starts):
+                starts.append(point)
         return starts[: 1 if plain and not self.held else 3]
 
     def _far_apart(self, a: np.ndarray, b: np.ndarray) -> bool:
