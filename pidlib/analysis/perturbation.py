@@ -1,0 +1,78 @@
+"""How wrong the model may be before the loop goes unstable."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+from scipy.optimize import brentq
+
+from ..models import PidlibError, Plant
+from ..models.polynomials import rescale
+from .loop import Loop
+from .pulse import nearest_miss
+from .sampled import SampledLoop
+
+_GROWTH = 1.05
+_LARGEST_FACTOR = 1e5
+
+
+def _require_loop(loop: object) -> None:
+    if not isinstance(loop, Loop | SampledLoop):
+        raise PidlibError(f"Expected a Loop or a SampledLoop, not {loop!r:.60}.")
+
+
+@lru_cache(maxsize=4096)
+def _grown(plant: Plant, factor: float) -> Plant:
+    """``factor * plant(factor * s)``: the gain and every time, each multiplied by `factor`."""
+    num = [factor * c for c in rescale(plant.num, factor)]
+    return Plant(num, rescale(plant.den, factor), factor * plant.delay)
+
+
+def joint_perturbation_limit(loop: Loop | SampledLoop) -> float:
+    """The fraction δ by which gain, time constants and delay may all grow before stability is lost.
+
+    This is what a lower throughput does to a stirred tank (Foley et al. 2005, eq. 5). The
+    controller and its sample time stay as they are. The search climbs in steps of 5 % and refines
+    the first loss of stability. It gives 0 for an unstable loop and inf for none by δ = 100,000.
+
+    Examples
+    --------
+    >>> from pidlib import PID
+    >>> loop = Loop(Plant.parse("exp(-s)/(10s+1)"), PID.ideal(5, 8))
+    >>> round(joint_perturbation_limit(loop), 2)
+    1.73
+    """
+    _require_loop(loop)
+    if not loop.stable:
+        return 0.0
+
+    def room(factor: float) -> float:
+        """Positive while the loop is stable. The sampled loop's passes smoothly through zero."""
+        grown = replace(loop, plant=_grown(loop.plant, factor))
+        size = nearest_miss(grown._pulse) if isinstance(grown, SampledLoop) else 1.0
+        return size if grown.stable else -size
+
+    factor = 1.0
+    while room(factor * _GROWTH) > 0:
+        factor *= _GROWTH
+        if factor > _LARGEST_FACTOR:
+            return math.inf
+    return float(brentq(room, factor, factor * _GROWTH, rtol=1e-9)) - 1
+
+
+def relative_delay_margin(loop: Loop | SampledLoop) -> float:
+    """The delay margin as a fraction of the plant's own delay (Wang and Cluett 2000).
+
+    Examples
+    --------
+    >>> from pidlib import PID
+    >>> loop = Loop(Plant.parse("exp(-s)/(10s+1)"), PID.ideal(5, 10))
+    >>> round(relative_delay_margin(loop), 4)
+    2.1416
+    """
+    _require_loop(loop)
+    if not loop.plant.delay:
+        raise PidlibError(
+            f"The plant {loop.plant} has no delay to compare with; use loop.margins.delay."
+        )
+    return loop.margins.delay / loop.plant.delay
