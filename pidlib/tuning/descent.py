@@ -116,6 +116,14 @@ class Descent:
             if travelled > 2:  # what was learnt about scale and curvature is out of date
                 units, travelled = self._units(x), 0.0
                 hessian = np.diag(np.minimum(units**-2.0, hessian.diagonal()))
+        if limits.violation > SLACK and (best is None or cost < best.log_cost):
+            # At a kink of the cost the steps can die out just outside a bound.
+            for _ in range(4):
+                back = self._step(x, np.diag(units**-2.0), 0 * slope, limits, units / 2)[0]
+                limits = self._limits(x := self._moved(x, back))
+            outcome = self._cost(x) if limits.violation <= SLACK else None
+            if outcome and (best is None or outcome[0] < best.log_cost):
+                return Point(outcome[0], _gains(x), hessian)
         return best
 
     def _units(self, x: np.ndarray) -> np.ndarray:

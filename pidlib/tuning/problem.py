@@ -112,7 +112,7 @@ class Problem:
         return 1e-6 * self.spectrum.natural_steps(gains)[1] if self.integral_may_vanish else 0.0
 
     def _descend(self, bounds: Bounds, start: Point, margin: float = 0.0) -> Point | None:
-        inner = Bounds(*(bound * (1 - 3 * SLACK - margin) for bound in bounds))
+        inner = Bounds(*(bound * (1 - 6 * SLACK - margin) for bound in bounds))
         least_ki = min(self._least_ki(start.gains), start.gains[1])
         descent = Descent(
             self.spectrum, inner, self.free, self.log_cost, self.held, least_ki=least_ki
