@@ -45,6 +45,8 @@ def execute(path: Path) -> Any:
     for output in outputs(notebook):
         if output.get("name") == "stderr":
             raise NotebookError(f"{path.name} wrote a warning.\n{output.text}")
+        # A stored widget is dead. Without this part, Jupyter shows the widget's own sentence.
+        output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     notebook.metadata.language_info.pop("version", None)
     print(f"Ran {path.name} in {time.perf_counter() - started:.0f} s", flush=True)
     return notebook
