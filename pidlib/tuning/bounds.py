@@ -14,7 +14,7 @@ from ..models import PidlibError, Plant
 from ..models import polynomials as poly
 from ..models.errors import finite
 
-_BAND = 8  # grid cells
+_BAND = 12  # grid cells
 _TURNING = 40.0  # radians of delay, beyond which the phase is taken to be the worst possible
 _AXIS = 1j + 1e-9  # just right of the imaginary axis, where undamped poles are finite
 
@@ -63,12 +63,12 @@ class Spectrum:
             reach = math.asinh(0.9 * root.imag / width)
             parts.append(root.imag + width * np.sinh(np.arange(-reach, reach, 0.1)))
         w = np.sort(np.concatenate(parts))
-        clock = np.log(w) * (20 + len(g.den)) + np.minimum(w * delay, _TURNING) * 6
+        clock = np.log(w) * (32 + 1.5 * len(g.den)) + np.minimum(w * delay, _TURNING) * 8
         for root, width in zip(ringing, widths, strict=True):
-            clock += 12 * np.arcsinh((w - root.imag) / width)
+            clock += 18 * np.arcsinh((w - root.imag) / width)
         cells = _BAND * math.ceil((clock[-1] - clock[0]) / _BAND)
         w = np.interp(np.linspace(clock[0], clock[-1], cells + 1), clock, w)
-        return np.append(w, w[-1] * 2.0 ** np.arange(1, _BAND + 1))
+        return np.append(w, w[-1] * 1.6 ** np.arange(1, _BAND + 1))
 
     def at(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The plant, with the gains' sign taken into it, and the terms 1, 1/s and s/(tf s + 1)."""
@@ -94,11 +94,9 @@ class Spectrum:
         """
         controller = gains.dot(self.terms)
         loop = self.loop(controller)
-        distance = abs(1 + loop) ** 2
-        inverse = np.array(
-            [distance / abs((loop, controller)[k - 1]) ** 2 if k else distance for k in kinds]
-        )
-        w = self._locate(inverse)
+        distance = abs(1 + loop)
+        inverse = [distance / abs((loop, controller)[k - 1]) if k else distance for k in kinds]
+        w = self._locate(np.square(inverse))
 
         response, terms = self.at(w.ravel())
         controller = gains.dot(terms)
@@ -135,5 +133,5 @@ class Spectrum:
 
 
 def _worst_phase(loop: np.ndarray, turning: np.ndarray) -> np.ndarray:
-    loop[..., turning] = -np.minimum(abs(loop[..., turning]), 1 - 1e-9)
+    loop[turning] = -np.minimum(abs(loop[turning]), 1 - 1e-9)
     return loop

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 from scipy.optimize import nnls
 
 from .bounds import Bounds, Spectrum
@@ -20,6 +21,7 @@ Objective = Callable[[np.ndarray], tuple[float, np.ndarray] | None]
 SLACK = 1e-7  # the relative excess over a bound that still counts as meeting it
 _LONGEST_STEP = np.array([0.5, 2.0, 0.5, 1.0])  # in the units of `Descent._units`
 _MAX_STEPS = 120
+_TOLERANCE = 1e-7  # what a last step may still gain, as a share of the cost
 
 
 class Point(NamedTuple):
@@ -58,6 +60,7 @@ class Descent:
     ) -> None:
         self.spectrum, self.objective, self.excess_only = spectrum, objective, excess_only
         self.free = np.array(free + [3] * excess_only)
+        self._box_rows = np.concatenate([np.eye(len(self.free)), -np.eye(len(self.free))])
         self.kinds = [kind for kind, bound in enumerate(bounds) if math.isfinite(bound)]
         self.held = [self.kinds.index(kind) for kind in held]
         self.log_bounds = np.log([[bounds[kind]] for kind in self.kinds])
@@ -92,6 +95,9 @@ class Descent:
 
             trial = self._moved(x, step)
             trial_limits = self._limits(trial)
+            settled = radius == 1 and step.dot(hessian).dot(step) < _TOLERANCE
+            if settled and trial_limits.violation <= SLACK and not self.excess_only:
+                return Point(cost + slope.dot(step), _gains(trial), hessian)
             for _ in range(2):  # the bounds are curved: step back onto them
                 if penalty * (trial_limits.violation - (1 - repaired) * violation) < promised / 2:
                     break
@@ -168,11 +174,10 @@ class Descent:
         reach: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The step, its multipliers, and the share of the violation that it can remove."""
-        count, identity = len(limits.values), np.eye(len(reach))
         near = (limits.values + abs(limits.jacobian).dot(reach) > 0).nonzero()[0]
-        rows = np.concatenate([limits.jacobian[near], identity, -identity])
+        rows = np.concatenate([limits.jacobian[near], self._box_rows])
         box = [reach, np.minimum(reach, x[self.free] - self.floor[self.free])]
-        multipliers = np.zeros(count)
+        multipliers = np.zeros(len(limits.values))
         for repaired in (1.0, 0.5, 0.2, 0.05, 0.01):
             room = (1 - repaired) * limits.violation - limits.values[near]
             solution = _quadratic_program(hessian, slope, rows, np.concatenate([room, *box]))
@@ -208,10 +213,10 @@ def _quadratic_program(
     squares (Lawson and Hanson, Solving Least Squares Problems, chapter 23).
     """
     try:
-        whiten = np.linalg.inv(np.linalg.cholesky(hessian))
+        whiten = dtrtri(np.linalg.cholesky(hessian), lower=1)[0]
         free_minimum = -whiten.dot(slope)
         normals = whiten.dot(rows.T)
-        system = np.vstack([-normals, free_minimum.dot(normals) - room])
+        system = np.concatenate([-normals, [free_minimum.dot(normals) - room]])
         sizes = np.sqrt((system * system).sum(axis=0)) + 1e-300
         dual, residual = nnls(system / sizes, np.eye(len(system))[-1])
     except (np.linalg.LinAlgError, RuntimeError, ValueError):

@@ -13,6 +13,7 @@ from ..models import PID, PidlibError, Plant
 from ..models.errors import finite, non_negative, positive
 from ..models.plant import require_plant
 from .bounds import Bounds, checked_peak
+from .descent import Point
 from .problem import Problem, Solution
 
 REFERENCE_MS = 1.59
@@ -167,7 +168,7 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Solution]:
     solutions = [problem.solve(rising[0])]
     checked = 0
     for i, bounds in enumerate(rising[1:], 1):
-        followed = problem.follow(bounds, solutions[-1].point)
+        followed = problem.follow(bounds, _extrapolated(solutions, rising[: i + 1]))
         far = bounds.ms - 1 > 2.5 * (rising[checked].ms - 1)
         if followed is None or far or i == len(rising) - 1:
             fresh = problem.solve(bounds)
@@ -181,6 +182,18 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Solution]:
             checked = i
         solutions.append(followed)
     return solutions
+
+
+def _extrapolated(solutions: list[Solution], bounds: list[Bounds]) -> Point:
+    """A guess at the next optimum from the last two. Gains run nearly straight in 1/Ms."""
+    last = solutions[-1].point
+    if len(solutions) < 2:
+        return last
+    first, second, third = (1 / b.ms for b in bounds[-3:])
+    change = (last.gains - solutions[-2].point.gains) * (third - second) / (second - first)
+    return (
+        last._replace(gains=last.gains + change) if (abs(change) <= last.gains / 2).all() else last
+    )
 
 
 def _better(a: Solution, b: Solution) -> bool:

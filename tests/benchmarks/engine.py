@@ -1,0 +1,138 @@
+"""Speed and error of the engine beside python-control, as ratios in one run.
+
+Every timed call gets a plant that has not been seen before, so no cache answers. Times are
+processor time, the median of the repeats.
+"""
+
+import itertools
+import statistics
+import time
+import tracemalloc
+
+import control
+import numpy as np
+from scipy.optimize import minimize
+
+from pidlib import PID, Loop, Plant, optimal_pid, pareto_front, rules
+
+FINE, CHEAP = (10, 10_000), (3, 1_000)  # Padé order, points in time
+FRONT = np.linspace(1.3, 2.0, 15)
+FREQUENCIES = 1j * np.geomspace(0.01, 100, 2000)
+_serial = itertools.count(1)
+
+
+def new_plant(lags=(1.0, 0.5)):
+    return Plant.from_lags(1, np.multiply(lags, 1 + 1e-12 * next(_serial)), delay=1)
+
+
+def timed(work, repeats, lags=(1.0, 0.5)):
+    """Median seconds of work(plant), and its last result."""
+    seconds = []
+    for _ in range(repeats):
+        plant = new_plant(lags)
+        start = time.process_time()
+        result = work(plant)
+        seconds.append(time.process_time() - start)
+    return statistics.median(seconds), result
+
+
+def pade_iae(plant, gains, setting):
+    order, points = setting
+    kp, ki, kd = gains
+    system = control.feedback(plant.to_control(order), control.tf([kd, kp, ki], [1, 0]))
+    t = np.linspace(0, 50, points)
+    return np.trapezoid(abs(control.step_response(system, t).outputs), t)
+
+
+def slsqp(plant, ms, start, setting):
+    """The usual way: finite differences around the simulation, Ms and Mt on a grid."""
+    response = plant(FREQUENCIES)
+
+    def room(gains):
+        loop = response * PID(*gains)(FREQUENCIES)
+        return [ms - abs(1 / (1 + loop)).max(), ms - abs(loop / (1 + loop)).max()]
+
+    result = minimize(
+        lambda gains: np.log(min(pade_iae(plant, gains, setting), 1e6)),
+        start,
+        method="SLSQP",
+        bounds=[(0.05, 1.5), (0.05, 1.0), (0.0, 0.8)],
+        constraints={"type": "ineq", "fun": room},
+        options={"ftol": 1e-6},
+    )
+    if not result.success:
+        raise RuntimeError(f"The baseline did not converge: {result.message}")
+    return result.x
+
+
+def slsqp_front(plant, values, setting):
+    simc = rules.simc(plant)
+    gains, front = [simc.kp, simc.ki, simc.kd], []
+    for ms in values:
+        gains = slsqp(plant, ms, gains, setting)
+        front.append(PID(*gains))
+    return front
+
+
+def report(title, ours, baselines, error):
+    print(f"{title}\n  pidlib                 {ours[0] * 1e3:10.2f} ms          {error(ours[1])}")
+    for (order, points), (seconds, result) in baselines.items():
+        label = f"Padé {order}, {points} points"
+        print(f"  {label:23}{seconds * 1e3:10.2f} ms {seconds / ours[0]:6.0f}×  {error(result)}")
+
+
+def compare_iae():
+    # At this setting the load response never changes sign, so the IAE is exactly 1/ki.
+    pid = rules.simc(new_plant(), tau_c=2)
+    gains = pid.kp, pid.ki, pid.kd
+    report(
+        "IAE of a new loop",
+        timed(lambda plant: Loop(plant, pid).iae("input"), 300),
+        {s: timed(lambda plant, s=s: pade_iae(plant, gains, s), 15) for s in (FINE, CHEAP)},
+        lambda value: f"error {abs(value * pid.ki - 1):.0e}",
+    )
+
+
+def compare_optima(title, values, ours, repeats):
+    plant = new_plant()
+    best = [optimal_pid(plant, ms, servo_weight=0) for ms in values]
+
+    def error(pids):
+        cost = max(abs(d.cost_of(pid) / d.cost - 1) for d, pid in zip(best, pids, strict=True))
+        past = max(Loop(plant, pid).ms / ms - 1 for ms, pid in zip(values, pids, strict=True))
+        return f"cost off by {cost:.0e}, Ms past its bound by {max(past, 0):.0e}"
+
+    report(
+        title,
+        timed(lambda plant: [design.pid for design in ours(plant) if design.cost], repeats),
+        {s: timed(lambda plant, s=s: slsqp_front(plant, values, s), 1) for s in (FINE, CHEAP)},
+        error,
+    )
+
+
+def time_scales():
+    print("lag/delay   IAE (ms)   optimal PID (ms)")
+    for lag in 10.0 ** np.arange(-3, 5):
+        pid = rules.simc_pi(new_plant([lag]))
+        iae = timed(lambda plant, pid=pid: Loop(plant, pid).iae("input"), 50, [lag])[0]
+        optimum = timed(lambda plant: optimal_pid(plant, servo_weight=0).cost, 7, [lag])[0]
+        print(f"{lag:9g} {iae * 1e3:10.2f} {optimum * 1e3:14.1f}")
+
+
+def memory():
+    print("plants   peak memory (MB)")
+    tracemalloc.start()
+    for count in (70, 700):
+        tracemalloc.reset_peak()
+        for _ in range(count):
+            optimal_pid(new_plant(), structure="PI", servo_weight=0)
+        print(f"{count:6} {tracemalloc.get_traced_memory()[1] / 1e6:12.1f}")
+    tracemalloc.stop()
+
+
+if __name__ == "__main__":
+    compare_iae()
+    compare_optima("One optimal PID", [1.59], lambda p: [optimal_pid(p, servo_weight=0)], 25)
+    compare_optima("A 15-point front", FRONT, lambda p: pareto_front(p, FRONT, servo_weight=0), 7)
+    time_scales()
+    memory()
