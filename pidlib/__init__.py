@@ -11,6 +11,8 @@ from .analysis.sampled import SampledLoop
 from .analysis.simulation import simulate
 from .models import PID, PidlibError, PidlibWarning, Plant
 from .tuning import rules
+from .tuning.advice.check import Check, check_settings
+from .tuning.advice.recommendation import Recommendation, recommend
 from .tuning.comparison import compare_rules
 from .tuning.integrator_fit import fit_integrator
 from .tuning.matching import match_knob, match_ms
@@ -20,6 +22,7 @@ from .tuning.variance import match_performance, minimum_variance_pi
 
 __all__ = [
     "Areas",
+    "Check",
     "DigitalPID",
     "Loop",
     "NonlinearPlant",
@@ -27,11 +30,13 @@ __all__ = [
     "PidlibError",
     "PidlibWarning",
     "Plant",
+    "Recommendation",
     "Sensor",
     "compare_rules",
     "SampledLoop",
     "areas_from_step",
     "characteristic_areas",
+    "check_settings",
     "decay_ratio",
     "fit_integrator",
     "half_rule",
@@ -44,6 +49,7 @@ __all__ = [
     "optimal_pid",
     "pareto_front",
     "peaks",
+    "recommend",
     "relative_delay_margin",
     "rules",
     "simulate",

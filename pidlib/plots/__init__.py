@@ -6,6 +6,7 @@ from .figures import legend, panels, plot_responses, plot_tradeoff, step_sequenc
 from .frames import slider
 from .house import style, use_style
 from .notebook import glue, show, table
+from .tuning import plot_tuning
 from .verdicts import erratum, show_ledger
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "panels",
     "plot_responses",
     "plot_tradeoff",
+    "plot_tuning",
     "show",
     "show_ledger",
     "slider",

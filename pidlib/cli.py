@@ -1,0 +1,303 @@
+"""The command line: read the arguments, call the library, print."""
+
+import argparse
+import difflib
+import io
+import json
+import math
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import PidlibError, Plant, check_settings, recommend
+from .identify import MODELS, Fit, fit_model, read_step_test
+from .tuning.advice import wording
+from .tuning.advice.forms import SETTING_NAMES
+from .tuning.advice.report import as_text, printable
+
+PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
+
+# flag: (what follows it, help). A value called X is a number.
+Flags = dict[str, tuple[str, str]]
+_LOG: Flags = {
+    "--model": ("NAME", f"auto (the default), {', '.join(MODELS)}"),
+    "--time": ("COLUMN", "the time column, by name or by number from 1"),
+    "--input": ("COLUMN", "the column that was stepped: the controller's output"),
+    "--output": ("COLUMN", "the column that responded: the measurement"),
+    "--dt": ("X", "the seconds from one row to the next, if there is no time column"),
+    "--time-unit": ("UNIT", "ms, s, min, h or d: the unit of the times, or of a typed plant"),
+    "--decimal": ("MARK", "the decimal mark, . or ,"),
+    "--date-order": ("ORDER", "dmy or mdy"),
+    "--encoding": ("NAME", "the text encoding, such as cp1250"),
+    "--sheet": ("SHEET", "the worksheet, by name or by number from 1"),
+}
+_DESIGN: Flags = {
+    "--ms": ("X", "the bound on Ms and Mt: 1.3 is cautious, 2 is fast (default 1.6)"),
+    "--structure": ("PI|PID", "make the choice yourself"),
+    "--sample-time": ("X", "the controller's; half of it is added to the delay"),
+    "--servo-weight": ("X", "0 tunes for loads, 1 for set-point steps (default 0.5)"),
+    "--filter-ratio": ("X", "N in the derivative filter Tf = Td/N (the optimum's default is 10)"),
+    "--input-span": ("X", "the range of the input that is 100 %% to the controller"),
+    "--output-span": ("X", "the range of the measurement that is 100 %% to the controller"),
+}
+_SETTINGS: Flags = {
+    "--kp": ("X", "proportional gain, parallel form"),
+    "--ki": ("X", "integral gain, parallel form"),
+    "--kd": ("X", "derivative gain, parallel form"),
+    "--kc": ("X", "gain, ideal or series form"),
+    "--pb": ("X", "proportional band in %%, in place of --kc"),
+    "--ti": ("X", "integral time"),
+    "--repeats": ("X", "repeats per minute, in place of --ti"),
+    "--td": ("X", "derivative time"),
+    "--tf": ("X", "derivative filter time (default: no filter)"),
+    "--form": ("FORM", "ideal (the default) or series, for --kc or --pb"),
+    "--action": ("ACTION", "direct or reverse (default: the sign of the gains tells)"),
+    "--unit": ("UNIT", "the unit of these settings' times, if not the model's"),
+}
+_PLOT: Flags = {"--plot": ("FILE", f"save the figure ({', '.join(PICTURES)})")}
+_TAKES_A_VALUE = _LOG | _DESIGN | _SETTINGS | _PLOT
+_COMMANDS = {
+    "fit": ("fit a model to a logged step test", {"reading the log": _LOG}),
+    "tune": ("recommend PI or PID settings", {"tuning": _DESIGN, "reading a log": _LOG}),
+    "check": (
+        "judge the settings now in use",
+        {
+            "the settings in use": _SETTINGS,
+            "the optimum beside them": _DESIGN,
+            "reading a log": _LOG,
+        },
+    ),
+}
+_EXAMPLES = """examples:
+  pidlib fit log.csv --plot fit.png
+  pidlib tune log.csv --ms 1.4 --sample-time 1
+  pidlib tune "-2exp(-3s)/(20s+1)" --json
+  pidlib check log.csv --kc 1.2 --ti 40"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise PidlibError(f"{message.rstrip('.')}. See {self.prog} --help.")
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r:.60} is not a number; write it with a decimal point and no unit"
+        ) from None
+
+
+def _parser() -> _Parser:
+    from importlib.metadata import PackageNotFoundError, version
+
+    style: dict[str, Any] = {
+        "allow_abbrev": False,
+        "epilog": _EXAMPLES,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+    }
+    parser = _Parser("pidlib", description="From a step test or a model to PID settings.", **style)
+    try:
+        parser.add_argument("--version", action="version", version=f"pidlib {version('pidlib')}")
+    except PackageNotFoundError:  # run from a checkout that was never installed
+        parser.add_argument("--version", action="version", version="pidlib, not installed")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="fit|tune|check")
+    for name, (purpose, groups) in _COMMANDS.items():
+        source, about = "FILE", "a step test as CSV, TSV, text or xlsx"
+        if name != "fit":
+            source, about = "PLANT_OR_FILE", f'{about}, or a plant such as "2exp(-3s)/(20s+1)"'
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            prog=f"pidlib {name}",
+            usage=f"%(prog)s {source} [options]",
+            **style,
+        )
+        command.add_argument("source", metavar=source, help=about)
+        command.add_argument("--json", action="store_true", help="print JSON and nothing else")
+        for title, flags in ({"": _PLOT} | groups).items():
+            group = command.add_argument_group(title) if title else command
+            for flag, (value, text) in flags.items():
+                group.add_argument(
+                    flag, metavar=value, help=text, type=_number if value == "X" else str
+                )
+    return parser
+
+
+def _unambiguous(arguments: Sequence[str]) -> list[str]:
+    """argparse takes "-2exp(-s)/s" and "-1e-3" for options, so mark each for what it is."""
+    if not arguments or arguments[0] not in _COMMANDS:
+        return list(arguments)
+    options, sources, rest = [arguments[0]], [], list(arguments[1:])
+    while rest:
+        word = rest.pop(0)
+        if word == "--":
+            sources, rest = sources + rest, []
+        elif word in _TAKES_A_VALUE and rest and not rest[0].startswith("--"):
+            options.append(f"{word}={rest.pop(0)}")
+        elif word.startswith("--") and word.partition("=")[0] not in (
+            *_TAKES_A_VALUE,
+            "--json",
+            "--help",
+        ):
+            close = difflib.get_close_matches(word, [*_TAKES_A_VALUE, "--json"], n=1)
+            hint = f"did you mean {close[0]}?" if close else f"see pidlib {options[0]} --help."
+            raise PidlibError(f"Unknown option {word!r:.60}; {hint}")
+        elif word.startswith("--") or word == "-h":
+            options.append(word)
+        else:
+            sources.append(word)
+    if len(sources) > 1:
+        raise PidlibError(
+            f"Expected one plant or file, but got {len(sources)}: {sources!r:.200}. Put a plant, "
+            "or a name with spaces, in quotes."
+        )
+    return [*options, "--", *sources] if sources else options
+
+
+def _given(arguments: argparse.Namespace, flags: Flags) -> dict[str, Any]:
+    values = {name: getattr(arguments, name) for name in (f[2:].replace("-", "_") for f in flags)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _typed_plant(text: str) -> Plant | None:
+    """The plant that the text gives, or None if it names a file."""
+    if os.path.lexists(os.path.expanduser(text)):
+        return None
+    try:
+        plant = Plant.parse(text)
+    except PidlibError as error:
+        if re.search(r"\.[A-Za-z]\w{1,4}$", text):
+            return None
+        if re.search(r"[(^*+]|\ds\b", text) or not text.strip():
+            raise
+        raise PidlibError(
+            f"The file {text!r:.200} does not exist, nor is it a plant. {error}"
+        ) from None
+    if "s" not in text.lower():  # 2024-03-01 parses, but is surely a file's name
+        raise PidlibError(
+            f"The file {text!r:.200} does not exist, and as a plant it has no s. Write a plant "
+            "as in 2exp(-3s)/(20s+1)."
+        )
+    return plant
+
+
+def _model(arguments: argparse.Namespace) -> Plant | Fit:
+    reading = _given(arguments, _LOG)
+    plant = None if arguments.command == "fit" else _typed_plant(arguments.source)
+    if plant is None:
+        model = reading.pop("model", "auto")
+        return fit_model(read_step_test(arguments.source, **reading), model)
+    if unused := sorted(reading.keys() - {"time_unit"}):
+        hint = " For the controller's interval give --sample-time." * ("dt" in unused)
+        raise PidlibError(
+            f"--{unused[0].replace('_', '-')} is for reading a log, but a plant was given.{hint}"
+        )
+    return plant
+
+
+def _picture_path(name: str, source: str) -> Path:
+    """Refuse a bad path before any work is done."""
+    path, log = Path(os.path.expanduser(name)), os.path.expanduser(source)
+    if os.path.exists(path) and os.path.exists(log) and os.path.samefile(path, log):
+        raise PidlibError(f"--plot {name!r:.200} would overwrite the input; choose another name.")
+    if path.suffix[1:].lower() not in PICTURES:
+        raise PidlibError(f"--plot {name!r:.200} must end in one of .{', .'.join(PICTURES)}.")
+    if not os.path.isdir(path.parent):
+        raise PidlibError(f"The folder of --plot {name!r:.200} does not exist; create it first.")
+    return path
+
+
+def _save_picture(result: Any, path: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+    from .plots import plot_tuning, use_style
+
+    use_style()
+    picture = io.BytesIO()  # so that a failure to draw leaves an older file whole
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        plot_tuning(result).savefig(picture, format=path.suffix[1:].lower(), dpi=150)
+    try:
+        path.write_bytes(picture.getvalue())
+    except OSError as error:
+        raise PidlibError(f"Cannot write --plot {str(path)!r:.200}: {error.strerror}.") from None
+
+
+def _fit_values(fit: Fit) -> dict[str, Any]:
+    test = fit.test
+    names = "model gain lags delay integrators offset drift rms standard_errors reason candidates"
+    return {
+        **{name: getattr(fit, name) for name in names.split()},
+        "plant": asdict(fit.plant),
+        "columns": {"time": test.time_name, "input": test.input_name, "output": test.output_name},
+        "samples": len(test.t),
+        "time_unit": test.time_unit,
+        "choices": test.choices,
+        "warnings": fit.warnings,
+    }
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity and no NaN; they become null."""
+    if isinstance(value, dict):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _result(arguments: argparse.Namespace, model: Plant | Fit) -> Any:
+    if arguments.command == "fit":
+        return model
+    options = _given(arguments, _DESIGN)
+    if isinstance(model, Plant):  # a log's times were converted as it was read
+        options["time_unit"] = arguments.time_unit
+    if arguments.command == "tune":
+        return recommend(model, **options)
+    return check_settings(
+        model, {name: getattr(arguments, name) for name in SETTING_NAMES}, **options
+    )
+
+
+def _run(arguments: argparse.Namespace) -> str:
+    picture = None if arguments.plot is None else _picture_path(arguments.plot, arguments.source)
+    model = _model(arguments)
+    result = _result(arguments, model)
+    if picture:
+        _save_picture(result, picture)
+    fit = _fit_values(model) if isinstance(model, Fit) else None
+    if arguments.json:
+        values = fit if result is model else result.as_dict() | {"fit": fit}
+        return json.dumps(_strict(values), indent=2, allow_nan=False)
+    if fit is None:
+        return str(result)
+    if result is model:
+        return as_text([*wording.fit(fit), *wording.warnings(fit["warnings"])])
+    return f"{as_text(wording.fit(fit))}\n\n{result}"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. The exit code is 0 for a result and 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack δ and τ
+    words = sys.argv[1:] if arguments is None else arguments
+    try:
+        print(_run(_parser().parse_args(_unambiguous(words))), flush=True)
+    except PidlibError as error:
+        print(f"pidlib: error: {printable(str(error))}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:  # as in pidlib ... | head; Python would complain again on leaving
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    return 0

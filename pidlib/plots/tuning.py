@@ -1,0 +1,243 @@
+"""The one figure of a fit, a recommendation or a check."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..analysis.loop import Loop
+from ..analysis.open_loop import step_response
+from ..analysis.response import Kind
+from ..analysis.transfer import time_scales
+from ..identify import Fit
+from ..models import PidlibError, Plant
+from ..tuning.advice.check import Check
+from ..tuning.advice.recommendation import Recommendation
+from ..tuning.advice.report import printable
+from .figures import legend, panels, plot_tradeoff
+from .house import BLUE, GREY, ORANGE, SKY, VERMILION, style
+
+_BINS = 1500
+_STEPS: dict[Kind, str] = {
+    "setpoint": "Unit set-point step",
+    "input": "Unit load step at the input",
+}
+_IN_USE = {"label": "In use", "color": VERMILION, "linestyle": "--"}
+
+
+def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
+    """Data against fit, the trade-off curve and the closed-loop responses, as far as they exist.
+
+    A `Fit` gets its data and residual alone. A typed model shows its step response in place of
+    data.
+
+    Examples
+    --------
+    >>> from pidlib import recommend
+    >>> figure = plot_tuning(recommend("exp(-s)/(5s+1)"))
+    >>> [axes.get_title() for axes in figure.axes[:2]]
+    ['Step response of the model', 'Performance against robustness']
+    """
+    if isinstance(result, Fit):
+        return _fit_figure(result)
+    if not isinstance(result, Recommendation | Check):
+        raise PidlibError(
+            f"Cannot draw {result!r:.60}; give the result of fit_model, recommend or "
+            "check_settings."
+        )
+    figure, axes = panels(3, 2, height=7.4, height_ratios=[1.35, 1, 0.8])
+    process = result._process
+    time = _time_label(process.time_unit)
+    if isinstance(process.fit, Fit):
+        _data_and_input(axes[0, 0], process.fit)
+    else:
+        _open_loop(axes[0, 0], process.unsampled)
+    axes[0, 0].set_xlabel(time)
+
+    advice = result if isinstance(result, Recommendation) else result.recommendation
+    loops = [(d.loop, _style(name, advice)) for name, d in advice.designs.items()] if advice else []
+    if advice:
+        _tradeoff(axes[0, 1], advice)
+    else:
+        _no_tradeoff(axes[0, 1])
+    if isinstance(result, Check):
+        loops.append((result.loop, _IN_USE))
+        _mark_in_use(axes[0, 1], result)
+    for column, (kind, title) in enumerate(_STEPS.items()):
+        _responses(axes[1:, column], loops, kind)
+        axes[1, column].set_title(title)
+        axes[2, column].set_xlabel(time)
+    figure.align_ylabels()
+    legend(figure, columns=3)
+    return figure
+
+
+def _style(structure: str, advice: Recommendation) -> dict[str, Any]:
+    return style(f"Optimal {structure}" + ", recommended" * (structure == advice.structure))
+
+
+def _time_label(unit: str) -> str:
+    return f"time ({unit})" if unit else "time"
+
+
+def _name(axes: Axes, name: str, **options: Any) -> None:
+    """A column's name is the user's text: never mathematics, and never wider than the panel."""
+    lines = textwrap.wrap(printable(name[:200]), 24, max_lines=2, placeholder="…")
+    axes.set_ylabel("\n".join(lines), parse_math=False, usetex=False, **options)
+
+
+def _thinned(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The ends, and the least and greatest of each run of samples, so that spikes stay."""
+    if (size := len(t) // _BINS) < 3:
+        return t, values
+    starts = np.arange(0, len(t), size)
+    runs = np.pad(values, (0, -len(t) % size), mode="edge").reshape(-1, size)
+    kept = np.unique(np.r_[0, starts + runs.argmin(1), starts + runs.argmax(1), len(t) - 1])
+    return t[kept], values[kept]
+
+
+def _dots(axes: Axes, t: np.ndarray, values: np.ndarray, label: str = "") -> None:
+    axes.plot(*_thinned(t, values), ".", color=SKY, markersize=3, label=label or None)
+
+
+def _data(axes: Axes, fit: Fit) -> None:
+    test = fit.test
+    _dots(axes, test.t, test.y, "Logged output")
+    axes.plot(*_thinned(test.t, fit.fitted), "-", color=BLUE, linewidth=1.3, label="Fitted model")
+    axes.set_title(f"Data and fit, RMS {fit.rms:.3g}")
+    _name(axes, test.output_name)
+
+
+def _input(axes: Axes, fit: Fit) -> None:
+    times, levels = _thinned(*fit.test.input_history)
+    axes.step(times, levels, "-", where="post", color=ORANGE, linewidth=1.1, label="Logged input")
+
+
+def _data_and_input(axes: Axes, fit: Fit) -> None:
+    """The input gets a strip below the data, and a scale of its own on the right."""
+    _data(axes, fit)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low - 0.25 * (high - low), high)
+    axes.set_yticks([tick for tick in axes.get_yticks() if low <= tick <= high])
+    strip = axes.twinx()
+    _input(strip, fit)
+    levels = fit.test.input_history[1]
+    low, high = levels.min(), levels.max()
+    strip.set_ylim(low - 0.2 * (high - low), low + 6.5 * (high - low))
+    strip.set_yticks([low, high], [f"{low:.4g}", f"{high:.4g}"])
+    strip.grid(False)
+    _name(strip, fit.test.input_name, fontsize=9)
+
+
+def _fit_figure(fit: Fit) -> Figure:
+    figure, axes = panels(3, 1, height=5.4, sharex=True, height_ratios=[2.6, 1, 1])
+    _data(axes[0], fit)
+    _dots(axes[1], fit.test.t, fit.test.y - fit.fitted)
+    axes[1].axhline(0, color=BLUE, linewidth=1)
+    axes[1].set_ylabel("residual")
+    _input(axes[2], fit)
+    _name(axes[2], fit.test.input_name)
+    axes[2].set_xlabel(_time_label(fit.test.time_unit))
+    figure.align_ylabels()
+    legend(figure)
+    return figure
+
+
+def _open_loop(axes: Axes, plant: Plant) -> None:
+    growth = max((pole.real for pole in plant.poles), default=0.0)
+    end = 5 * max(time_scales(plant)) + sum(time_scales(plant))
+    if growth > 0:
+        end = min(end, plant.delay + 3 / growth)
+    t = np.linspace(0, end, 600)
+    axes.plot(t, step_response(plant, t), "-", color=BLUE)
+    axes.set(title="Step response of the model", ylabel="output $y$")
+
+
+def _tradeoff(axes: Axes, advice: Recommendation) -> None:
+    def robustness(loop: Loop) -> float:
+        return max(loop.ms, loop.mt)
+
+    fronts = advice.tradeoff()
+    curves = {
+        _style(name, advice)["label"]: (
+            [robustness(d.loop) for d in front],
+            [d.cost for d in front],
+        )
+        for name, front in fronts.items()
+    }
+    plot_tradeoff(axes, curves)
+    for name, design in advice.designs.items():
+        colour = _style(name, advice)["color"]
+        face = colour if name == advice.structure else "white"
+        axes.plot(robustness(design.loop), design.cost, "o", color=colour, markerfacecolor=face)
+    # The cost soars towards Ms = 1, which would flatten the part that matters.
+    highest = 3 * max(design.cost for design in advice.designs.values())
+    axes.set_ylim(0, min(axes.get_ylim()[1], highest))
+    axes.set(title="Performance against robustness", xlabel="the larger of $M_s$ and $M_t$")
+
+
+def _no_tradeoff(axes: Axes) -> None:
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, "No optimum to compare with", ha="center", color=GREY)
+
+
+def _mark_in_use(axes: Axes, check: Check) -> None:
+    if not check.recommendation:
+        return
+    peak, cost = max(check.loop.ms, check.loop.mt), check._cost
+    if cost is None or math.isinf(cost) or peak > 3 * check.recommendation.ms_limit:
+        where = f"off the scale, $M_s$ = {check.loop.ms:.3g}" if check.loop.stable else "unstable"
+        axes.text(0.03, 0.04, f"In use: {where}", color=VERMILION, transform=axes.transAxes)
+        return
+    axes.plot(peak, cost, "X", color=VERMILION, markersize=8)
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1.1 * cost))
+
+
+def _responses(axes: np.ndarray, loops: list[tuple[Loop, dict[str, Any]]], kind: Kind) -> None:
+    settling = [time for loop, _ in loops if 0 < (time := _settling_time(loop, kind)) < math.inf]
+    scales = time_scales(loops[0][0].plant)
+    end = min(1.3 * max(settling), 8 * min(settling)) if settling else 3 * sum(scales)
+    ranges: list[list[float]] = [[0.0, float(kind == "setpoint")], [0.0]]
+    kicks = []
+    for loop, keywords in loops:
+        response = _response(loop, kind, end)
+        if response is None:
+            continue
+        axes[0].plot(np.r_[0, response.t], np.r_[0, response.y], **keywords)
+        axes[1].plot(np.r_[0, response.t], np.r_[0, response.u], **keywords)
+        if loop.stable or len(loops) == 1:
+            # Neither a runaway nor a derivative's kick may flatten the other curves.
+            after_kick = response.u[response.t >= min(4 * loop.pid.tf, end / 2)]
+            ranges[0] += [response.y.min(), response.y.max()]
+            ranges[1] += [after_kick.min(), after_kick.max()]
+            kicks.append(max(response.u, key=abs))
+    if kind == "setpoint":
+        axes[0].axhline(1, color=GREY, linewidth=0.8, zorder=1)
+    for panel, values, label in zip(axes, ranges, ("output $y$", "input $u$"), strict=True):
+        margin = 0.1 * (max(values) - min(values)) or 1.0
+        panel.set(xlim=(-0.02 * end, end), ylabel=label)
+        panel.set_ylim(min(values) - margin, max(values) + margin)
+    low, high = axes[1].get_ylim()
+    if not low <= (kick := max(kicks, key=abs, default=0.0)) <= high:
+        place = {"x": 0.98, "y": 0.86 if kick > 0 else 0.06, "transform": axes[1].transAxes}
+        axes[1].text(s=f"derivative kick to {kick:.3g}", ha="right", fontsize=9, **place)
+
+
+def _settling_time(loop: Loop, kind: Kind) -> float:
+    try:
+        return loop.step(kind).settling_time() if loop.stable else math.inf
+    except PidlibError:
+        return math.inf
+
+
+def _response(loop: Loop, kind: Kind, end: float) -> Any:
+    """Up to `end`, or as far as an unstable loop can be followed; None if it has no response."""
+    for t_end in (end, None):
+        try:
+            return loop.step(kind, t_end)
+        except PidlibError:
+            continue
+    return None

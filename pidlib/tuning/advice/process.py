@@ -1,0 +1,109 @@
+"""The model that a controller is designed for, and what is known about its errors."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from ...models import PidlibError, Plant
+from ...models.errors import non_negative
+
+
+@runtime_checkable
+class Fitted(Protocol):
+    """What is read from a `pidlib.identify.Fit`, which this layer may not import."""
+
+    @property
+    def plant(self) -> Plant: ...
+    @property
+    def plausible_plants(self) -> tuple[Plant, ...]: ...
+    @property
+    def standard_errors(self) -> Any: ...
+    @property
+    def test(self) -> Any: ...
+    @property
+    def fitted(self) -> np.ndarray: ...
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+
+@dataclass(frozen=True)
+class Process:
+    """A plant as a continuous controller must see it.
+
+    `unsampled` is the process itself; `plant` and each of `plausible` have half the controller's
+    `sample_time` added to the delay. `time_unit` is empty when it is not known.
+    """
+
+    unsampled: Plant
+    sample_time: float
+    time_unit: str
+    fit: Fitted | None = None
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, model: Plant | Fitted | str, sample_time: float, time_unit: str) -> "Process":
+        sample_time = non_negative("The sample time", sample_time)
+        if isinstance(model, str):
+            model = Plant.parse(model)
+        if isinstance(model, Plant):
+            return cls(model, sample_time, time_unit)
+        if not isinstance(model, Fitted):
+            raise PidlibError(
+                f"The model is {model!r:.60}; give a Plant, its text, or the result of "
+                "fit_model(read_step_test(path))."
+            )
+        if time_unit and model.test.time_unit not in ("", time_unit):
+            raise PidlibError(
+                f"time_unit is {time_unit!r}, but the fit's times are in "
+                f"{model.test.time_unit!r}; leave time_unit out."
+            )
+        fitted = cls(
+            model.plant, sample_time, model.test.time_unit or time_unit, model, model.warnings
+        )
+        return fitted._with_resolvable_delay(model)
+
+    def _with_resolvable_delay(self, fit: Fitted) -> "Process":
+        """The optimal gain grows without bound as the delay vanishes, so a delay that the log
+        cannot tell from none must not be trusted."""
+        error = fit.standard_errors["delay"]
+        least = max(2 * error if math.isfinite(error) else 0.0, fit.test.sample_time / 2)
+        plant = self.unsampled
+        if plant.delay >= least:
+            return self
+        warning = (
+            f"The log cannot tell a delay below {self.time(least)} from none (the fit gives "
+            f"{self.time(plant.delay)}), and the best gain grows without bound as the delay "
+            f"shrinks. All results therefore take the delay to be {self.time(least)}, which errs "
+            "on the slow side. If you know the delay, type the model with it; otherwise log "
+            "faster or with a larger step."
+        )
+        return replace(
+            self, unsampled=Plant(plant.num, plant.den, least), warnings=(*self.warnings, warning)
+        )
+
+    @property
+    def plant(self) -> Plant:
+        return self._held(self.unsampled)
+
+    @property
+    def plausible(self) -> list[Plant]:
+        return [self._held(plant) for plant in self.fit.plausible_plants] if self.fit else []
+
+    def _held(self, plant: Plant) -> Plant:
+        return Plant(plant.num, plant.den, plant.delay + self.sample_time / 2)
+
+    @property
+    def noise(self) -> float | None:
+        """The log's scatter from one sample to the next, which leaves out slow model error."""
+        if self.fit is None:
+            return None
+        return float(np.diff(self.fit.test.y - self.fit.fitted).std() / math.sqrt(2))
+
+    @property
+    def runs_away(self) -> bool:
+        return any(pole.real > 1e-9 * abs(pole) for pole in self.unsampled.poles)
+
+    def time(self, value: float) -> str:
+        return f"{float(f'{value:.3g}'):g} {self.time_unit}".strip()

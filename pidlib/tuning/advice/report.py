@@ -1,0 +1,89 @@
+"""Headings, paragraphs and tables, laid out for a terminal or a notebook."""
+
+import textwrap
+from abc import ABC, abstractmethod
+from html import escape
+from typing import NamedTuple
+
+WIDTH = 80
+
+Table = list[list[str]]  # the first row is the header, and the first column names the rows
+
+
+class Section(NamedTuple):
+    title: str
+    parts: list[str | Table]
+
+
+class Report(ABC):
+    """A result that prints as a report, and shows as one in a notebook."""
+
+    @abstractmethod
+    def _sections(self) -> list[Section]: ...
+
+    def __str__(self) -> str:
+        return as_text(self._sections())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sections())
+
+
+def printable(text: str) -> str:
+    """The text with everything that could steer a terminal spelt out, as ``\\x1b``."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def as_text(sections: list[Section]) -> str:
+    lines = []
+    for title, parts in sections:
+        lines += ["", title]
+        for part in parts:
+            if isinstance(part, str):
+                lines += _wrapped(part)
+            else:
+                lines += ["", *_aligned(part), ""] if lines[-1] else [*_aligned(part), ""]
+        if not lines[-1]:
+            lines.pop()
+    return "\n".join(lines[1:])
+
+
+def _wrapped(paragraph: str) -> list[str]:
+    return textwrap.wrap(
+        printable(paragraph),
+        WIDTH,
+        initial_indent="  ",
+        subsequent_indent="    " if paragraph.startswith("- ") else "  ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def _aligned(table: Table) -> list[str]:
+    rows = [[printable(cell) for cell in row] for row in table]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        "  ".join(["", name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
+        for name, *cells in rows
+    ]
+
+
+def as_html(sections: list[Section]) -> str:
+    html = []
+    for title, parts in sections:
+        html.append(f"<p><strong>{escape(title)}</strong></p>")
+        for part in parts:
+            html.append(f"<p>{escape(part)}</p>" if isinstance(part, str) else _html_table(part))
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(html)}</div>'
+
+
+def _html_table(table: Table) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        name, *values = map(escape, cells)
+        rest = "".join(f'<{tag} style="text-align: right">{value}</{tag}>' for value in values)
+        return f'<tr><{tag} style="text-align: left">{name}</{tag}>{rest}</tr>'
+
+    body = "".join(row(cells, "td") for cells in table[1:])
+    return (
+        f'<div class="table-scroll"><table><thead>{row(table[0], "th")}</thead>'
+        f"<tbody>{body}</tbody></table></div>"
+    )
