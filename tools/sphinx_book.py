@@ -23,10 +23,24 @@ from .notebooks import NotebookError, execute_all, outputs
 GENERATED = {"<!-- scoreboard -->": findings.scoreboard, "<!-- errata -->": findings.errata}
 
 
+def join_folded(cells: list[Any]) -> list[Any]:
+    """Join a folded cell that shows nothing to the next, so that one button opens both."""
+    joined: list[Any] = []
+    for cell in cells:
+        if joined and all(c.metadata.get("tags") == ["hide-input"] for c in (joined[-1], cell)):
+            earlier = joined[-1]
+            if all("scrapbook" in output.get("metadata", {}) for output in earlier.outputs):
+                cell.source = f"{earlier.source}\n\n{cell.source}"
+                cell.outputs = earlier.outputs + cell.outputs
+                joined.pop()
+        joined.append(cell)
+    return joined
+
+
 def dress(chapter: str, notebook: Any) -> Any:
     """Style captions and errata for the page, and put a link target before each erratum's cell."""
     cells = []
-    for cell in notebook.cells:
+    for cell in join_folded(notebook.cells):
         for output in cell.get("outputs", ()):
             if findings.mark(output, "caption"):
                 caption = output.data["text/markdown"]

@@ -65,6 +65,7 @@ def plot_responses(
         upper.step(*setpoint, where="post", color=GREY, lw=0.9, ls="--", label="setpoint $r$")
     for response, keywords in zip(responses.values(), _styles(responses), strict=True):
         t, y, u = (response.t, response.y, response.u) if hasattr(response, "t") else response
+        keywords.setdefault("linewidth", 1.4)
         upper.plot(t, y, **keywords)
         lower.plot(t, u, **keywords)
     upper.set(ylabel="output $y$")

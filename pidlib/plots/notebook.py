@@ -97,6 +97,10 @@ def table(data: Any, formats: str | Mapping[Any, str] = "#.3g", caption: str = "
         for row, value in enumerate(frame.iloc[:, position]):
             texts.iat[row, position] = cell_text(value, spec)
     index = not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None
+    if texts.index.name is not None and texts.columns.names[-1] is None:
+        # pandas would give the index's name a header row of its own.
+        names = [*texts.columns.names[:-1], texts.index.name]
+        texts = texts.rename_axis(index=None).rename_axis(columns=names)
     html = "".join(line.strip() for line in texts.to_html(index=index, border=0).splitlines())
     title = f'<p class="table-caption">{escape(caption)}</p>' if caption else ""
     publish(
