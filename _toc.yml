@@ -20,6 +20,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/reference/notation
+      - file: book/reference/digital
       - file: book/reference/ledger
       - file: book/reference/extending
       - file: book/bibliography
