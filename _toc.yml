@@ -21,6 +21,7 @@ parts:
     chapters:
       - file: book/reference/notation
       - file: book/reference/digital
+      - file: book/reference/numerics
       - file: book/reference/ledger
       - file: book/reference/extending
       - file: book/bibliography

@@ -102,7 +102,7 @@ class Loop:
         return resolved_march(self._open, died_out(1e-7))
 
     def iae_gradient(self, kind: Kind) -> np.ndarray:
-        """The exact derivatives of `iae` by (kp, ki, kd), for a stable loop with integral action."""
+        """The exact derivatives of `iae` by (kp, ki, kd), for a stable loop with ki ≠ 0."""
         pid, plant = self.pid, self.plant
         if not (pid.ki and math.isfinite(self.iae(kind))):
             raise PidlibError("The IAE has a gradient only for a stable loop with ki ≠ 0.")

@@ -103,13 +103,15 @@ class Problem:
         return servo_only and self.plant.integrators > 0 and 1 in self.free
 
     def integral_vanishes(self, solution: Solution) -> bool:
-        gains = solution.point.gains
-        return self.integral_may_vanish and bool(
-            gains[1] < 1e-4 * self.spectrum.natural_steps(gains)[1]
-        )
+        return bool(solution.point.gains[1] < 30 * self._least_ki(solution.point.gains))
 
     def _least_ki(self, gains: np.ndarray) -> float:
-        return 1e-6 * self.spectrum.natural_steps(gains)[1] if self.integral_may_vanish else 0.0
+        """Where the integral may vanish, a ki that is as good as zero at the crossover."""
+        if not self.integral_may_vanish:
+            return 0.0
+        spectrum = self.spectrum
+        above = (abs(spectrum.loop(gains.dot(spectrum.terms))) > 1).nonzero()[0]
+        return 1e-6 * max(gains[0] * spectrum.w[above.max(initial=0)], gains[1])
 
     def _descend(self, bounds: Bounds, start: Point, margin: float = 0.0) -> Point | None:
         inner = Bounds(*(bound * (1 - 6 * SLACK - margin) for bound in bounds))
@@ -125,7 +127,8 @@ class Problem:
         for _ in range(5):
             if point is None:
                 break
-            loop = Loop(self.plant, PID(*(self.sign * point.gains), self.tf))
+            kp, ki, kd = self.sign * point.gains
+            loop = Loop(self.plant, PID(kp, ki, kd, self.tf))
             excess = max(
                 getattr(loop, name) / bound - 1
                 for name, bound in bounds._asdict().items()

@@ -1,7 +1,6 @@
 """An independent check on the engine: trapezoidal steps on a uniform grid, then Richardson."""
 
 import numpy as np
-from scipy import signal
 
 
 def _errors(plant, pid, t_end, steps):
@@ -10,10 +9,14 @@ def _errors(plant, pid, t_end, steps):
     c_den = np.trim_zeros(np.array([pid.tf, 1, 0.0]), "f")
     den = np.polymul(c_den, plant.den)
     outputs = [np.trim_zeros(np.polymul(c, plant.num), "f") for c in (c_num, c_den)]
-    a, b, c, d = signal.tf2ss([np.pad(n, (len(den) - len(n), 0)) for n in outputs], den)
+    outputs = np.array([np.pad(num, (len(den) - len(num), 0)) for num in outputs]) / den[0]
+    a = np.eye(len(den) - 1, k=-1)
+    a[0] = -den[1:] / den[0]
+    d = outputs[:, :1]
+    c = outputs[:, 1:] + d * a[0]
     h = plant.delay / steps
     left = np.linalg.inv(np.eye(len(a)) - h / 2 * a)
-    phi, gamma = left @ (np.eye(len(a)) + h / 2 * a), h / 2 * left @ b[:, 0]
+    phi, gamma = left @ (np.eye(len(a)) + h / 2 * a), h / 2 * left[:, 0]
     x, delayed, periods = np.zeros(len(a)), np.zeros(steps + 1), []
     for _ in range(round(t_end / plant.delay)):
         states = [x]

@@ -1,0 +1,162 @@
+import math
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import differential_evolution
+
+from pidlib import PID, Loop, PidlibError, Plant, match_ms, optimal_pid, pareto_front, rules
+
+SECOND_ORDER = Plant.parse("exp(-s)/((s+1)(0.5s+1))")
+
+
+def global_search(design, ms, box):
+    """Differential evolution, which shares nothing with the optimiser but `Loop`."""
+
+    def cost(gains):
+        loop = Loop(design.loop.plant, PID(*gains))
+        excess = min(max(loop.ms, loop.mt) - ms, 1e3)
+        return 1e3 * (1 + excess) if excess > 0 else design.cost_of(loop.pid)
+
+    return differential_evolution(cost, box, seed=0, popsize=7, tol=1e-4, polish=False).fun
+
+
+@pytest.mark.parametrize(
+    ("text", "ms", "servo_weight", "box"),
+    [
+        ("exp(-s)/((s+1)(0.5s+1))", 1.1, 0.5, [(0, 1), (0, 1), (0, 1)]),
+        ("exp(-s)/(0.3s+1)", 1.59, 1, [(0, 1), (0, 1), (0, 0.3)]),
+        ("exp(-s)/s", 1.4, 0, [(0, 1), (0, 0.5), (0, 1)]),
+        ("exp(-0.2s)/(s-1)", 2, 0.5, [(1, 6), (0, 6), (0, 1)]),
+        ("(1-2s)/(s+1)^3", 1.59, 0, [(0, 1), (0, 1), (0, 1)]),
+        ("exp(-0.5s)/(s^2+0.3s+1)", 1.8, 0, [(0, 2), (0, 2), (0, 2)]),
+    ],
+)
+def test_against_a_global_search(text, ms, servo_weight, box):
+    design = optimal_pid(Plant.parse(text), ms, servo_weight=servo_weight)
+    assert max(design.loop.ms, design.loop.mt) <= ms
+    assert design.cost == pytest.approx(global_search(design, ms, box), rel=1e-3)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6), st.sampled_from([1.1, 1.3, 1.59, 2.0]), st.sampled_from([0, 0.5]))
+def test_no_rule_beats_the_optimum_on_random_plants(seed, ms, servo_weight):
+    rng = np.random.default_rng(seed)
+    unit, gain = 10 ** rng.uniform(-2.5, 2.5, 2)
+    integrators, order = int(rng.random() < 0.25), rng.integers(1, 7)
+    plant = Plant.from_lags(
+        gain * rng.choice([-1, 1]),
+        unit * 10 ** rng.uniform(-2, 1, order - integrators),
+        unit * 10 ** rng.uniform(-2, 1),
+        leads=[-unit * rng.uniform(0, 2)] * int(order > 1 and rng.random() < 0.3),
+        integrators=integrators,
+    )
+    for structure, rule in (("PI", rules.simc_pi), ("PID", rules.simc_pid)):
+        design = optimal_pid(plant, ms, structure, servo_weight)
+        assert max(design.loop.ms, design.loop.mt) <= ms
+        try:
+            rival = Loop(plant, match_ms(rule, plant, ms))
+        except PidlibError:
+            continue
+        if rival.mt > ms:
+            design = optimal_pid(plant, ms, structure, servo_weight, mt=rival.mt)
+        assert design.cost <= design.cost_of(rival.pid) * (1 + 1e-4)
+
+
+def test_units_change_nothing():
+    best = optimal_pid(SECOND_ORDER).pid
+    other = optimal_pid(Plant.from_lags(-50, [3600, 1800], 3600)).pid
+    expected = best.kp / -50, best.ki / -50 / 3600, best.kd / -50 * 3600
+    assert (other.kp, other.ki, other.kd) == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_cost():
+    servo, load, both = (optimal_pid(SECOND_ORDER, servo_weight=w) for w in (1, 0, 0.25))
+    assert (servo.cost, load.cost) == (servo.loop.iae("output"), load.loop.iae("input"))
+    assert both.weights == pytest.approx((servo.cost, load.cost))
+    assert both.cost == pytest.approx(
+        0.25 * both.loop.iae("output") / servo.cost + 0.75 * both.loop.iae("input") / load.cost
+    )
+    assert optimal_pid(SECOND_ORDER, 1.3, "PI").weights == both.weights
+    assert both.cost_of(PID(10, 10)) == math.inf
+
+
+@pytest.mark.parametrize("text", ["exp(-s)/(3s+1)", "exp(-s)/s", "exp(-s)/(s^2+0.5s+1)"])
+def test_a_front_is_the_single_optima_in_the_order_given(text):
+    plant, values = Plant.parse(text), [2, 1.1, 1.3, 1.2, 1.5, 1.3, 1.7]
+    front = pareto_front(plant, ms=values)
+    assert [d.cost for d in front] == pytest.approx(
+        [optimal_pid(plant, ms).cost for ms in values], rel=1e-4
+    )
+    assert all(max(d.loop.ms, d.loop.mt) <= ms for d, ms in zip(front, values, strict=True))
+
+
+def test_an_equality_turns_the_front_upwards():
+    bounded = optimal_pid(SECOND_ORDER, 3, "PI", mt=math.inf)
+    held = optimal_pid(SECOND_ORDER, 3, "PI", mt=math.inf, equal=["ms"])
+    assert bounded.loop.ms < 2.5
+    assert held.loop.ms == pytest.approx(3, rel=1e-5)
+    assert held.cost > 1.05 * bounded.cost
+
+
+def test_a_filter_and_a_bound_on_noise_gain():
+    free = optimal_pid(SECOND_ORDER, tf=0.05)
+    quiet = optimal_pid(SECOND_ORDER, tf=0.05, mks=4)
+    assert quiet.pid.tf == 0.05
+    assert 3.999 < quiet.loop.mks <= 4 < free.loop.mks
+    assert quiet.cost > free.cost
+
+
+def test_no_kp_allows_a_larger_ki():
+    plant = Plant.parse("1/(s+1)^3")
+    best = optimal_pid(plant, 1.4, "PI", mt=math.inf, criterion="IE")
+    assert best.cost == 1 / best.pid.ki
+    for kp in np.linspace(0.1, 1.2, 23):
+        assert Loop(plant, PID(kp, best.pid.ki * 1.001)).ms > 1.4
+
+
+def test_an_integral_that_only_hurts():
+    plant = Plant.parse("exp(-s)/s^2")
+    limit, pd = optimal_pid(plant, servo_weight=1), optimal_pid(plant, 1.59, "PD", 1)
+    assert limit.integral_vanishes
+    assert limit.cost == pytest.approx(pd.cost, rel=1e-4)
+    assert not optimal_pid(Plant.parse("exp(-s)/s"), servo_weight=1).integral_vanishes
+
+
+def test_no_derivative_on_a_pure_delay():
+    assert optimal_pid(Plant.parse("exp(-s)")).pid.kd == 0
+
+
+@pytest.mark.parametrize("structure", ["PI", "PID"])
+def test_the_range_in_the_error_is_the_range_that_can_be_reached(structure):
+    plant = Plant.parse("exp(-0.5s)/(s-1)")
+    with pytest.raises(PidlibError, match="range that can be reached") as caught:
+        optimal_pid(plant, 1.3, structure)
+    lowest = float(re.findall(r"Ms ≥ ([\d.]+)", str(caught.value))[0])
+    assert optimal_pid(plant, lowest, structure).loop.ms <= lowest
+    with pytest.raises(PidlibError, match="range"):
+        optimal_pid(plant, lowest * 0.995, structure)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("exp(-s)/s", {"ms": 1}, "above 1"),
+        ("exp(-s)/s", {"ms": math.nan}, "NaN"),
+        ("exp(-s)/s", {"ms": math.inf}, "finite bound"),
+        ("exp(-s)/s", {"structure": "PDI"}, "Unknown structure"),
+        ("exp(-s)/s", {"structure": "PD"}, "offset"),
+        ("exp(-s)/s", {"servo_weight": 2}, "from 0 to 1"),
+        ("exp(-s)/s", {"mks": 5}, "give tf"),
+        ("exp(-s)/s", {"equal": ["mks"]}, "equal"),
+        ("exp(-s)/s", {"weights": (1, 0)}, "input weight"),
+        ("1/(s+1)^2", {}, "no finite optimal PID"),
+        ("s exp(-s)/(s+1)^2", {}, "zero at s = 0"),
+        ("exp(-3s)/(s-1)", {}, "stabilises"),
+    ],
+)
+def test_bad_requests(text, options, cause):
+    with pytest.raises(PidlibError, match=cause):
+        optimal_pid(Plant.parse(text), **options)
