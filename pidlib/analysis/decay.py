@@ -23,7 +23,9 @@ def _deviation(response: Response | ArrayLike, floor: float) -> tuple[np.ndarray
         deviation = response._outline(0)[1]
     else:
         raise PidlibError("The loop is unstable, so its peaks do not decay; check Loop.stable.")
-    return deviation, abs(deviation) > floor * abs(deviation).max()
+    # Numerical error just before a large swing would otherwise add a lobe and shift every peak.
+    still_to_come = np.maximum.accumulate(abs(deviation)[::-1])[::-1]
+    return deviation, abs(deviation) > np.maximum(floor * still_to_come[0], 1e-6 * still_to_come)
 
 
 def peaks(response: Response | ArrayLike, floor: float = 1e-8) -> np.ndarray:
@@ -37,8 +39,8 @@ def peaks(response: Response | ArrayLike, floor: float = 1e-8) -> np.ndarray:
     response
         From `Loop.step`, taken whole whatever its `t_end`; or samples, less their final value.
     floor
-        Deviations below this fraction of the largest have no sign. For measured samples set it
-        above the noise.
+        Deviations below this fraction of the largest have no sign, nor have those below a
+        millionth of a later one. For measured samples set it above the noise.
 
     Examples
     --------

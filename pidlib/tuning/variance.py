@@ -134,8 +134,18 @@ def match_performance(
     require_type("The benchmark", benchmark, VarianceBenchmark, hint)
     if not 0 < finite("performance", performance) <= 100:
         raise PidlibError(f"performance is {performance:g}; give a percentage from above 0 to 100.")
-    model = benchmark.model
-    knob = match_knob(
-        rule, model, performance, lambda _, pid: benchmark.performance(pid), "performance (%)"
-    )
-    return rule(model, knob)
+    model, tried = benchmark.model, []
+
+    def measure(_: Plant, pid: PID) -> float:
+        tried.append(pid)
+        return benchmark.performance(pid)
+
+    pid = rule(model, match_knob(rule, model, performance, measure, "performance (%)"))
+    slowest = min(tried, key=lambda other: abs(other.ki))
+    if benchmark.performance(slowest) > performance * (1 + 1e-6):
+        raise PidlibError(
+            f"The rule has a performance of {performance:g} % only when tuned too aggressively: "
+            f"its slowest setting still gives {benchmark.performance(slowest):.4g} %. Ask for "
+            "more than that, or use another rule."
+        )
+    return pid

@@ -51,6 +51,12 @@ def test_small_peaks_after_a_flat_start():
     assert found[:7] == pytest.approx(peaks(y)[:7], rel=1e-5)
 
 
+@pytest.mark.parametrize("lags", [[0.5] * 2, [0.1] * 3, [0.3] * 6, [1, 0.01]])
+def test_the_start_of_a_delayed_response_is_no_lobe(lags):
+    plant = Plant.from_lags(1, lags, delay=11)
+    assert peaks(Loop(plant, rules.drmo(plant)).step("input"))[0] == pytest.approx(1, abs=0.01)
+
+
 def test_an_inverse_response_is_the_first_peak_and_a_set_point_step_counts_from_its_end():
     loop = Loop(Plant.parse("(1-2s)/(s+1)^3"), PID(0.3, 0.17))
     assert np.sign(peaks(loop.step("input"))[:3]).tolist() == [-1, 1, -1]

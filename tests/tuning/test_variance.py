@@ -47,6 +47,13 @@ def test_a_level_is_met_on_the_sluggish_side(rule, level):
     assert best.performance(PID(0.99 * pid.kp, 0.99 * pid.ki)) < level
 
 
+def test_a_level_below_the_slowest_setting_is_not_met_from_the_aggressive_side():
+    best = minimum_variance_pi(Plant.parse("exp(-20s)/(10s+1)"), 0.9, "setpoint")
+    with pytest.raises(PidlibError, match="slowest setting still gives 48.38"):
+        match_performance(rules.dsd, best, 30)
+    assert match_performance(rules.dsd, best, 48.4).kp < 0.01
+
+
 def test_the_rule_sees_half_a_sample_more_delay():
     pid = match_performance(rules.imc_pi, minimum_variance_pi(LAG, 0.33), 50)
     assert pid.as_ideal().ti == pytest.approx(10 + 1.165 / 2)
