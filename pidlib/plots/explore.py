@@ -9,8 +9,8 @@ from ..models.errors import finite
 from ..models.plant import require_plant
 from ..tuning.bounds import checked_peak
 from .dashboard import Dashboard, notes_html, settings_html
-from .frames import COLOURS, DPI, Frame, show_frames
-from .notebook import publish
+from .frames import COLOURS, DPI, Frame, image_html, show_frames
+from .notebook import SHARPNESS, publish
 from .scene import Comparison, Method, checked_methods
 
 LIVE_GRID = (1.1, 1.2, 1.3, 1.45, 1.6, 1.8, 2.2, 3.0)
@@ -49,10 +49,11 @@ class Explorer:
         self.ms = widgets.FloatSlider(
             ms, min=min(1.05, ms), max=max(3.0, ms + 1), step=0.01, description="Ms", **wide
         )
-        self.picture = widgets.Image(format="png", width=720, tooltip=ALT)
-        self.text = widgets.HTML()
-        self.text.add_class("jp-RenderedHTMLCommon")  # JupyterLab's own look for a table
-        self.box = widgets.VBox([self.plant, self.ms, self.picture, self.text])
+        self.status = widgets.Label()
+        # One widget for picture and table: they change together, and the picture has alt text.
+        self.view = widgets.HTML()
+        self.view.add_class("jp-RenderedHTMLCommon")  # JupyterLab's own look for a table
+        self.box = widgets.VBox([self.plant, self.ms, self.status, self.view])
         self.box.add_class("pidlib-explorer")
         for control in (self.plant, self.ms):
             control.observe(self.update, "value")
@@ -60,18 +61,21 @@ class Explorer:
 
     def update(self, change: Any = None) -> None:
         """Recompute and redraw. A picture is never left standing for a setting that failed."""
-        picture, self.text.value = b"", notes_html(["Computing…"])
+        html, self.status.value = "", "Computing…"
         try:
-            comparison = self._compare(self.plant.value)
-            scene = comparison.at(self.ms.value)
-            if scene.loops:
-                picture = Dashboard(comparison.curves, [scene]).picture(scene, 1.5 * DPI, 128)
-            self.text.value = settings_html(scene)
+            html = self._html(self._compare(self.plant.value), self.ms.value)
         except PidlibError as error:
-            self.text.value = notes_html([str(error)])
+            html = notes_html([str(error)])
         finally:
-            self.picture.layout.display = None if picture else "none"
-            self.picture.value = picture
+            self.view.value, self.status.value = html, ""
+
+    @staticmethod
+    def _html(comparison: Comparison, ms: float) -> str:
+        scene = comparison.at(ms)
+        if not scene.loops:
+            return settings_html(scene)
+        picture = Dashboard(comparison.curves, [scene]).picture(scene, SHARPNESS * DPI, 128)
+        return image_html(picture, ALT) + settings_html(scene)
 
 
 def explorer(

@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from ..models import PidlibError
+from .figures import PAGE_WIDTH
 from .notebook import png, publish
 
 DPI, COLOURS = 100, 48
@@ -30,12 +31,18 @@ class Frame(NamedTuple):
     html: str = ""
 
 
+def image_html(picture: bytes, alt: str) -> str:
+    """A PNG as an element that is no wider than the page."""
+    source = "data:image/png;base64," + base64.b64encode(picture).decode()
+    style = f"max-width:min(100%,{100 * PAGE_WIDTH:.0f}px)"
+    return f'<img alt="{escape(alt)}" style="{style}" src="{source}">'
+
+
 def show_frames(frames: Sequence[Frame], start: int, caption: str, alt: str) -> None:
     """Display the frames under one slider, above a Markdown caption."""
     pictures = "".join(
         f'<div class="frame" data-position="{escape(frame.position)}"{" hidden" * (i != start)}>'
-        f'<img alt="{escape(f"{frame.position}. {alt}")}" style="max-width:100%" '
-        f'src="data:image/png;base64,{base64.b64encode(frame.picture).decode()}">{frame.html}</div>'
+        f"{image_html(frame.picture, f'{frame.position}. {alt}')}{frame.html}</div>"
         for i, frame in enumerate(frames)
     )
     position = escape(frames[start].position)
