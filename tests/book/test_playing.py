@@ -1,0 +1,36 @@
+"""Every chapter can be played with and rerun."""
+
+import ast
+import re
+
+import nbformat
+import pytest
+
+from tools.notebooks import BOOK
+
+
+@pytest.fixture(scope="module", params=sorted(BOOK.glob("*.ipynb")), ids=lambda path: path.stem)
+def cells(request):
+    return [cell for cell in nbformat.read(request.param, 4).cells if cell.cell_type == "code"]
+
+
+def tags_of_cells_that_call(cells, function):
+    calling = (cell for cell in cells if re.search(rf"\b{function}\(", cell.source))
+    return [set(cell.metadata.get("tags", ())) for cell in calling]
+
+
+def test_the_live_explorer_stays_off_the_static_page(cells):
+    found = tags_of_cells_that_call(cells, r"(\w*explorer|interact\w*)")
+    assert found and all({"remove-output", "nbval-ignore-output"} <= tags for tags in found)
+
+
+def test_the_static_slider_is_on_it(cells):
+    found = tags_of_cells_that_call(cells, "(ms_)?slider")
+    assert found and all("nbval-ignore-output" in t and "remove-output" not in t for t in found)
+
+
+def test_parameters_are_literals_and_their_names_are_checked(cells):
+    (index,) = [i for i, cell in enumerate(cells) if "parameters" in cell.metadata.get("tags", ())]
+    for statement in ast.parse(cells[index].source).body:
+        ast.literal_eval(statement.value)  # a derived value would ignore papermill's overrides
+    assert tags_of_cells_that_call(cells[index + 1 : index + 3], "check_parameter_names")

@@ -1,0 +1,88 @@
+"""What Binder and GitHub need. Neither service is contacted."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from types import SimpleNamespace
+
+import nbformat
+import pytest
+import yaml
+from sphinx.errors import ConfigError
+
+from tools.launch import JUPYTER_BOOK_DEFAULT, add_buttons
+from tools.notebooks import BOOK
+
+ROOT = BOOK.parent
+
+
+@pytest.fixture
+def options(monkeypatch):
+    """The theme's options, given the address in the environment and the one in _config.yml."""
+
+    def configure(variable="", configured=JUPYTER_BOOK_DEFAULT):
+        monkeypatch.setenv("BOOK_REPOSITORY", variable)
+        theme = {"repository_url": configured, "repository_branch": "main"}
+        add_buttons(None, SimpleNamespace(html_theme_options=theme))
+        return theme
+
+    return configure
+
+
+def test_there_is_no_button_without_an_address(options):
+    assert not options()["launch_buttons"] and not options()["repository_url"]
+
+
+def test_the_environment_comes_before_the_config(options):
+    one, two = "https://github.com/owner/one", "https://gitlab.com/owner/two"
+    assert options(one + ".git", two)["repository_url"] == one
+    assert options("", two + "/")["repository_url"] == two
+
+
+@pytest.mark.parametrize(
+    "address", ["owner/name", "https://github.com/owner", "git@github.com:a/b"]
+)
+def test_an_address_that_binder_cannot_open_is_refused(options, address):
+    with pytest.raises(ConfigError, match="OWNER/NAME"):
+        options(address)
+
+
+def test_the_built_button_opens_the_notebook_in_that_repository(tmp_path):
+    shutil.copytree(ROOT / "tools", tmp_path / "tools")
+    shutil.copytree(BOOK, tmp_path / "book", ignore=shutil.ignore_patterns("*.ipynb", "*.md"))
+    shutil.copy(ROOT / "_config.yml", tmp_path)
+    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: book/chapter\n")
+    notebook = nbformat.read(BOOK / "foundations.ipynb", 4)
+    notebook.cells = [nbformat.v4.new_markdown_cell("# Title")]
+    nbformat.write(notebook, tmp_path / "book/chapter.ipynb")
+    subprocess.run(
+        [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", "."],
+        cwd=tmp_path,
+        env={**os.environ, "BOOK_REPOSITORY": "https://github.com/owner/name", "BOOK_BRANCH": ""},
+        check=True,
+    )
+    page = (tmp_path / "_build/html/book/chapter.html").read_text(encoding="utf-8")
+    assert re.findall(r'https://mybinder[^"]*', page) == [
+        "https://mybinder.org/v2/gh/owner/name/main?urlpath=lab/tree/book/chapter.ipynb"
+    ]
+    assert "executablebooks" not in page
+
+
+def test_binder_finds_the_python_and_the_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    assert {"build-system", "project"} <= set(project)
+    oldest = project["project"]["requires-python"].removeprefix(">=")
+    assert (ROOT / "runtime.txt").read_text() == f"python-{oldest}\n"
+    # Binder would read any of these instead of the files above.
+    for name in ("binder", ".binder", "Dockerfile", "environment.yml", "Pipfile"):
+        assert not (ROOT / name).exists()
+
+
+def test_the_workflow_publishes_only_what_passed_every_check():
+    jobs = yaml.safe_load((ROOT / ".github/workflows/book.yml").read_text())["jobs"]
+    assert {"run": "bash .ci/run"} in jobs["check"]["steps"]
+    assert "github.repository" in jobs["check"]["env"]["BOOK_REPOSITORY"]
+    assert jobs["publish"]["needs"] == "check"
