@@ -10,7 +10,8 @@ from ..models.errors import non_negative
 from ..models.plant import require_plant
 
 MIN_DAMPING = 0.7
-_NEAR_LAG = 1.6  # a lead takes the lag below it only if it is less than this many times longer
+# A lead takes the lag below it only if it is less than 1.6 times as long, rounding aside.
+_NEAR_LAG = 1.6 - 1e-9
 _USE_OPTIMUM = "Use optimal_pid, which needs no reduction."
 
 

@@ -10,6 +10,7 @@ from pidlib.tuning.reduction import half_rule_model, k_simc_model
 
 INVERSE = "(-0.5s+1)(-0.1s+1)exp(-s) / ((5s+1)(3s+1)(s+1)(0.5s+1))"
 LEADS = "(20s+1)(14s+1)exp(-s) / ((42s+1)(5s+1)(2s+1)(s+1))"
+AT_THE_LIMIT = "(-0.3s+1)(0.08s+1) / ((2s+1)(s+1)(0.4s+1)(0.2s+1)(0.05s+1)^3)"
 INF = math.inf
 
 quick = settings(max_examples=60)
@@ -36,6 +37,8 @@ both = pytest.mark.parametrize("reduce", [half_rule_model, k_simc_model])
         (LEADS, 2, 6, (30 / 42 * 14 / 6, 10, 2.5, 1.5)),  # T3 and T1a
         (LEADS, 2, 15, (1, 22, 2.5, 1.5)),  # T3 and T1b
         ("(1.1s+1)exp(-s)/((9s+1)(s+1))", 1, 0.5, (1.1, 9, 0, 1)),  # the near, shorter lag
+        (AT_THE_LIMIT, 1, None, (1, 2.5, 0, 1.47)),  # 1.6 times the shorter lag: the longer one
+        (AT_THE_LIMIT, 2, None, (1, 2, 1.2, 0.77)),
         ("(2s+1)exp(-s)/((9s+1)(s+1))", 2, 1, (5 / 9, 3, 1, 1)),  # too far: the longer one
         ("(s+1)exp(-s)/((s+1)(4s+1))", 2, 3, (1, 4, 0, 1)),
         ("(10s+1)exp(-s)/s^2", 2, 1, (10, INF, 0, 1)),

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pidlib import PID, Loop, PidlibError, PidlibWarning, Plant, rules
+from pidlib import PID, Loop, PidlibError, PidlibWarning, Plant, match_knob, match_ms, rules
 
 FAMILY = [rules.simc, rules.simc_pi, rules.simc_pid, rules.i_simc, rules.k_simc, rules.k_simc_pi]
 any_second_lag = pytest.mark.filterwarnings("ignore:The second lag")
@@ -90,6 +90,23 @@ def test_gain_and_time_unit_scale_the_settings(rule, lags, delay, unit):
 def test_the_default_knob_gives_a_stable_loop(rule, lags, delay):
     plant = Plant.from_lags(2, lags, delay)
     assert Loop(plant, rule(plant)).stable
+
+
+@pytest.mark.parametrize("rule", [rules.simc, rules.simc_pid])
+def test_a_default_that_strong_leads_make_unstable_brings_a_warning(rule):
+    plant = Plant.from_lags(1, [8.4, 0.2, 0.16], 1, leads=[1.7, 1])
+    with pytest.warns(PidlibWarning, match="unstable.*match_ms"):
+        rule(plant)
+    assert Loop(plant, match_ms(rule, plant, 1.6)).ms == pytest.approx(1.6)
+
+
+@pytest.mark.parametrize("rule", [rules.simc, rules.k_simc])
+@pytest.mark.parametrize("ms", [1.3, 1.59, 2])
+def test_matching_stays_below_the_hump_that_the_lead_rules_cause(rule, ms):
+    plant = Plant.from_lags(1, [42, 5, 2, 1], 1, leads=[20, 14])
+    knob = match_knob(rule, plant, ms)
+    assert knob < 4
+    assert Loop(plant, rule(plant, knob)).ms == pytest.approx(ms)
 
 
 def test_i_simc_warns_of_a_long_second_lag():

@@ -3,6 +3,7 @@
 import math
 import warnings
 
+from ...analysis.loop import Loop
 from ...models import PID, PidlibError, PidlibWarning, Plant
 from ...models.errors import positive
 from ...models.plant import require_plant
@@ -41,7 +42,8 @@ def simc(plant: Plant, tau_c: float | None = None) -> PID:
         Any plant that `half_rule` takes.
     tau_c
         The closed-loop time constant, zero or more. The default is the delay of the reduced
-        model, which gives Ms = 1.59 to 1.70 on a first-order plant.
+        model, which gives Ms = 1.59 to 1.70 on a first-order plant. Where strong leads make that
+        default unstable, there is a `PidlibWarning`.
 
     Examples
     --------
@@ -52,7 +54,7 @@ def simc(plant: Plant, tau_c: float | None = None) -> PID:
     """
     require_plant(plant)
     model = half_rule_model(plant, 1 if is_biproper(plant) else 2, tau_c)
-    return _simc(model, tau_c)
+    return _checked(plant, _simc(model, tau_c), tau_c)
 
 
 @rule("SIMC PI", structure="PI", knob="time")
@@ -70,7 +72,7 @@ def simc_pi(plant: Plant, tau_c: float | None = None) -> PID:
     >>> simc_pi(Plant.parse("exp(-s) / ((4s+1)(2s+1))")).as_ideal()
     Settings(kc=1.25, ti=5.0, td=0.0, tf=0.0)
     """
-    return _simc(half_rule_model(plant, 1, tau_c), tau_c)
+    return _checked(plant, _simc(half_rule_model(plant, 1, tau_c), tau_c), tau_c)
 
 
 @rule("SIMC PID", structure="PID", knob="time")
@@ -92,7 +94,7 @@ def simc_pid(plant: Plant, tau_c: float | None = None, *, order: int = 2) -> PID
     Settings(kc=1.0, ti=6.0, td=1.0, tf=0.0)
     """
     model = half_rule_model(plant, order, tau_c)
-    return bearable(plant, _simc(model, tau_c, None if model.tau2 else model.delay / 3))
+    return _checked(plant, _simc(model, tau_c, None if model.tau2 else model.delay / 3), tau_c)
 
 
 @rule("I-SIMC", structure="PID", knob="time")
@@ -117,7 +119,7 @@ def i_simc(plant: Plant, tau_c: float | None = None) -> PID:
             f"The plant {plant} has two integrators, which need far more derivative action than "
             "I-SIMC gives. Use rules.simc."
         )
-    pid = bearable(plant, _simc(model, tau_c, model.delay / 3))
+    pid = _checked(plant, _simc(model, tau_c, model.delay / 3), tau_c)
     if (second_lag := min(model.tau1, model.tau2)) > model.delay / 3 * (1 + 1e-9):
         warnings.warn(
             f"The second lag, {second_lag:.3g}, is above a third of the delay, {model.delay:.3g}, "
@@ -170,10 +172,12 @@ def k_simc(plant: Plant, lam: float | None = None, *, order: int = 2) -> PID:
     if order == 2 and _is_stable_second_order(plant):
         return _k_simc_second_order(plant, _lam(lam, plant.delay))
     model = k_simc_model(plant, order, lam)
-    lam = _lam(lam, model.delay)
+    time = _lam(lam, model.delay)
     if model.tau2:
-        return bearable(plant, _k_simc_second_order(model.to_plant(), lam))
-    return bearable(plant, _series(model, lam, 5 * lam, max((model.delay - lam) / 2, 0.0)))
+        pid = _k_simc_second_order(model.to_plant(), time)
+    else:
+        pid = _series(model, time, 5 * time, max((model.delay - time) / 2, 0.0))
+    return _checked(plant, pid, lam)
 
 
 @rule("K-SIMC PI", structure="PI", knob="time")
@@ -193,8 +197,8 @@ def k_simc_pi(plant: Plant, lam: float | None = None) -> PID:
     Settings(kc=0.5, ti=5.0, td=0.0, tf=0.0)
     """
     model = k_simc_model(plant, 1, lam)
-    lam = _lam(lam, model.delay)
-    return _series(model, lam, 5 * lam, 0.0)
+    time = _lam(lam, model.delay)
+    return _checked(plant, _series(model, time, 5 * time, 0.0), lam)
 
 
 def k_simc_filter(plant: Plant, lam: float | None = None) -> Plant:
@@ -250,6 +254,19 @@ def _k_simc_second_order(model: Plant, lam: float) -> PID:
 
 def _is_stable_second_order(plant: Plant) -> bool:
     return len(plant.num) == 1 and len(plant.den) == 3 and all(p.real < 0 for p in plant.poles)
+
+
+def _checked(plant: Plant, pid: PID, knob: float | None) -> PID:
+    """`pid`, with a warning if a knob that the user did not choose fails on the full plant."""
+    bearable(plant, pid)
+    if knob is None and len(plant.num) > 1 and not Loop(plant, pid).stable:
+        warnings.warn(
+            f"The default tuning is unstable on {plant}, because the reduced model misses too "
+            "much of the effect of its zeros. Use match_ms, which tunes on the full plant.",
+            PidlibWarning,
+            stacklevel=3,
+        )
+    return pid
 
 
 def _lam(lam: float | None, delay: float) -> float:
