@@ -11,6 +11,10 @@ execute:
   timeout: 900
   stderr_output: error
 
+# For the Binder button, add url: https://github.com/OWNER/NAME here, or set BOOK_REPOSITORY.
+repository:
+  branch: main
+
 bibtex_bibfiles: [book/references.bib]
 
 parse:
@@ -19,6 +23,7 @@ parse:
 sphinx:
   local_extensions:
     tools.sphinx_book: .
+    tools.launch: .
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.autosummary

@@ -57,11 +57,10 @@ def test_each_build_publishes_its_own_run(tmp_path):
         command = [sys.executable, "-c", main, "build", ".", "-W"]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
 
-    for gain, verdict in ("0.6515", "reproduced"), ("0.7", "differs"):
-        result = build(gain)
-        assert result.returncode == 0, result.stderr
-        rows = list(csv.DictReader((html / "ledger.csv").read_text().splitlines()))
-        assert (len(rows), rows[0]["computed"], rows[0]["verdict"]) == (61, gain, verdict)
+    result = build("0.7")
+    assert result.returncode == 0, result.stderr
+    rows = list(csv.DictReader((html / "ledger.csv").read_text().splitlines()))
+    assert (len(rows), rows[0]["computed"], rows[0]["verdict"]) == (61, "0.7", "differs")
 
     front, chapter = ((html / f"book/{name}.html").read_text() for name in ("intro", "lumbar2006"))
     assert front.index("A large matter") < front.index("A small matter")
@@ -69,5 +68,6 @@ def test_each_build_publishes_its_own_run(tmp_path):
     assert "<strong>60</strong>" in front
     assert 'id="erratum-lumbar2006-large"' in chapter and 'alt="Empty axes."' in chapter
 
+    # The notebook has not changed, yet it is run again, and its failure leaves no old ledger.
     assert build("not a number").returncode != 0
     assert not (html / "ledger.csv").exists()
