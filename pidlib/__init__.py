@@ -1,5 +1,7 @@
 """PID analysis and tuning with an exact time delay."""
 
+import sys
+
 from .analysis.areas import Areas, areas_from_step, characteristic_areas
 from .analysis.decay import decay_ratio, peaks
 from .analysis.digital import DigitalPID, Sensor
@@ -19,6 +21,8 @@ from .tuning.matching import match_knob, match_ms
 from .tuning.optimal import optimal_pid, pareto_front
 from .tuning.reduction import half_rule, k_simc_reduction
 from .tuning.variance import match_performance, minimum_variance_pi
+
+sys.modules[f"{__name__}.rules"] = rules  # so that `from pidlib.rules import simc` works
 
 __all__ = [
     "Areas",

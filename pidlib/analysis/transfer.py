@@ -12,6 +12,8 @@ from ..models import PID, PidlibError, Plant
 from ..models import polynomials as poly
 from ..models.pid import term_polynomials
 
+_WIDEST = 1e20  # ratio of time scales; beyond it their powers leave the range of floats
+
 
 class ScaledPlant(NamedTuple):
     """A plant with time measured in `unit`."""
@@ -28,9 +30,16 @@ class ScaledPlant(NamedTuple):
 def scaled(plant: Plant) -> ScaledPlant:
     poles, zeros = poly.roots(plant.den), poly.roots(plant.num)
     times = [1 / abs(pole) for pole in poles if pole] + [plant.delay] * (plant.delay > 0)
+    if max(times, default=1) > _WIDEST * min(times, default=1):
+        raise PidlibError(
+            f"The plant's time scales run from {min(times):.3g} to {max(times):.3g}, more than "
+            "20 decades. Drop the fastest lag or delay."
+        )
     unit = math.exp(sum(map(math.log, times)) / len(times)) if times else 1.0
     num, den = poly.rescale(plant.num, 1 / unit), poly.rescale(plant.den, 1 / unit)
     size = max(map(abs, den))
+    if not 1e-50 * size < max(map(abs, num)) < 1e50 * size:
+        raise PidlibError("The plant's gain is beyond 1e±50; change the units of input or output.")
     return ScaledPlant(
         unit,
         tuple(c / size for c in num),
@@ -50,6 +59,11 @@ class Structure:
 
     def __init__(self, plant: Plant, integral: bool, derivative: bool, tf: float) -> None:
         self.plant = g = scaled(plant)
+        if tf and not 1 / _WIDEST < tf / g.unit < _WIDEST:
+            raise PidlibError(
+                f"The filter time {tf:g} is over 20 decades from the plant's time scale; "
+                "for no filter give tf=0."
+            )
         self.delay = g.delay
         self.gain_units = (1.0, g.unit, 1 / g.unit)
         self.controller_terms, controller_den = term_polynomials(integral, derivative, tf / g.unit)

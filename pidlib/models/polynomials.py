@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dgeev
 
+from .errors import PidlibError
+
 Polynomial = Sequence[Any]  # of floats, or of Fractions while text is parsed
 
 
@@ -82,9 +84,11 @@ def _nonzero_roots(p: Polynomial) -> list[complex]:
             return [complex(half, (-gap) ** 0.5), complex(half, -((-gap) ** 0.5))]
         large = half + gap**0.5 if half > 0 else half - gap**0.5
         return [complex(large), complex(product / large)]
-    scale = abs(p[-1] / p[0]) ** (1 / degree)
+    scale = abs(p[-1]) ** (1 / degree) / abs(p[0]) ** (1 / degree)
     companion = np.eye(degree, k=-1)
     companion[0] = [-c / p[0] / scale**i for i, c in enumerate(p[1:], 1)]
+    if not (np.isfinite(companion).all() and companion[0, -1]):
+        raise PidlibError("The coefficients span too many decades; drop the fastest lag or filter.")
     real, imag, *_ = dgeev(companion, compute_vl=0, compute_vr=0)
     found = [complex(a, b) * scale for a, b in zip(real.tolist(), imag.tolist(), strict=True)]
     largest = max(map(abs, found))

@@ -95,8 +95,8 @@ class Spectrum:
         controller = gains.dot(self.terms)
         loop = self.loop(controller)
         distance = abs(1 + loop)
-        inverse = [distance / abs((loop, controller)[k - 1]) if k else distance for k in kinds]
-        w = self._locate(np.square(inverse))
+        sizes = [abs((loop, controller)[kind - 1]) + 1e-100 if kind else 1.0 for kind in kinds]
+        w = self._locate(np.square([distance / size for size in sizes]))
 
         response, terms = self.at(w.ravel())
         controller = gains.dot(terms)

@@ -174,17 +174,36 @@ class Descent:
         reach: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The step, its multipliers, and the share of the violation that it can remove."""
-        near = (limits.values + abs(limits.jacobian).dot(reach) > 0).nonzero()[0]
-        rows = np.concatenate([limits.jacobian[near], self._box_rows])
+        bands = len(limits.values) - len(self.held)
+        near = (limits.values + abs(limits.jacobian).dot(reach))[:bands] > 0
+        chosen = near.nonzero()[0]
         box = [reach, np.minimum(reach, x[self.free] - self.floor[self.free])]
         multipliers = np.zeros(len(limits.values))
         for repaired in (1.0, 0.5, 0.2, 0.05, 0.01):
-            room = (1 - repaired) * limits.violation - limits.values[near]
-            solution = _quadratic_program(hessian, slope, rows, np.concatenate([room, *box]))
-            if solution is not None:
-                multipliers[near] = solution[1][: len(near)]
-                return solution[0], multipliers, repaired
+            allowed = (1 - repaired) * limits.violation
+            while solution := _quadratic_program(
+                hessian,
+                slope,
+                np.concatenate([limits.jacobian[chosen], self._box_rows]),
+                np.concatenate([allowed - limits.values[chosen], *box]),
+            ):
+                # A peak is held up only once the step would let all of its kind fall. Holding it
+                # always would trap the search where one peak takes over from another.
+                fallen = [
+                    index
+                    for index, row in enumerate(self.held, bands)
+                    if index not in chosen
+                    and self._highest(limits, solution[0], row) < -SLACK - allowed
+                ]
+                if not fallen:
+                    multipliers[chosen] = solution[1][: len(chosen)]
+                    return solution[0], multipliers, repaired
+                chosen = np.append(chosen, fallen)
         return 0 * reach, multipliers, 0.0
+
+    def _highest(self, limits: _Limits, step: np.ndarray, row: int) -> float:
+        after = (limits.values + limits.jacobian.dot(step))[: -len(self.held)]
+        return float(after.reshape(len(self.kinds), -1)[row].max())
 
 
 def _gains(x: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.iae import iae
 from ..analysis.loop import Loop
-from ..analysis.march import died_out, march
+from ..analysis.march import MAX_LENGTH, died_out, march
 from ..analysis.period_map import Resolution, period_map
 from ..analysis.stability import is_stable
 from ..analysis.transfer import OpenLoop, scaled, structure
@@ -19,7 +19,7 @@ from .starts import scan
 # Enough for the search; the cost that is reported comes from `Loop`.
 _RESOLUTION = Resolution(points=10)
 _TOLERANCE = 1e-6
-_MAX_LENGTH = 2**13
+_SHORT = 2**12  # pieces; a loop that rings for longer is not worth following
 _NAMES = ("Ms", "Mt", "Mks")
 
 
@@ -41,13 +41,16 @@ class Problem:
         tightest: float,
     ) -> None:
         self.plant, self.name, self.factors, self.held = plant, name, factors, held
-        # Any unfiltered derivative destabilises a delayed plant with direct feed-through.
-        derivative = "D" in name and bool(tf or not plant.delay or len(plant.num) < len(plant.den))
+        # With direct feed-through any unfiltered derivative destabilises the loop, unless there
+        # is no delay and the feed-through has the sign of the steady state.
+        harmless = not plant.delay and (plant.num[0] > 0) == (plant.num[-1] > 0)
+        derivative = "D" in name and bool(tf or harmless or len(plant.num) < len(plant.den))
         self.free = [0] + [1] * ("I" in name) + [2] * derivative
         self.tf = tf if derivative else 0.0
         self.form = structure(plant, "I" in name, derivative, self.tf)
         # A stable characteristic function has the same sign at s = 0 as far along the real axis.
         self.sign = math.copysign(1.0, plant.num[-1]) * math.copysign(1.0, plant.den[0])
+        self._max_length = _SHORT
         self.spectrum = Spectrum(plant, self.tf, self.sign, tightest)
 
     def _stable_loop(self, gains: np.ndarray) -> OpenLoop | None:
@@ -63,10 +66,12 @@ class Problem:
         if self.factors is None:
             return -math.log(gains[1]), np.array([0, -1 / gains[1], 0])
         system = period_map(loop, _RESOLUTION, gradient=gradient)
-        length = max(_MAX_LENGTH, 2**10 * len(system.widths))
+        length = min(self._max_length * len(system.widths), MAX_LENGTH // 2)
         curves = march(system, died_out(_TOLERANCE), _TOLERANCE, length)
+        if not curves.complete:
+            return None
         cost = sum(
-            factor * iae(loop, curves._replace(complete=True), signal)
+            factor * iae(loop, curves, signal)
             for signal, factor in enumerate(self.factors)
             if factor
         )
@@ -143,7 +148,10 @@ class Problem:
     def _starts(self, bounds: Bounds) -> list[Point]:
         g = scaled(self.plant)
         plain = all(root.real < 0 and root.imag < -root.real or root == 0 for root in g.poles)
-        found = scan(self.spectrum, bounds, self.free, per_decade=3 if plain else 5)
+        # Under very loose bounds the optimum lies well inside them.
+        near = [min(b, 3.0) if math.isfinite(b) and not self.held else b for b in bounds[:2]]
+        scanned = Bounds(near[0], near[1], bounds.mks)
+        found = scan(self.spectrum, scanned, self.free, per_decade=3 if plain else 5)
         estimate = found.least_iae @ self.factors if self.factors else 1 / found.gains[:, 1]
         points = []
         for gains in found.gains[np.argsort(estimate)[:40]]:
@@ -152,6 +160,7 @@ class Problem:
             if len(points) == (4 if plain else 12):
                 break
         if not points:
+            self._max_length = MAX_LENGTH  # if the plant itself rings, no loop is quicker
             return [Point(math.inf, self._feasible(bounds))]
         starts: list[Point] = []
         for point in sorted(points, key=_by_cost):
@@ -166,7 +175,7 @@ class Problem:
         """Work down to the bounds from looser ones, or report how far one can get."""
         descent = Descent(self.spectrum, bounds, self.free, self._stability_only, excess_only=True)
         points: list[Point] = []
-        for factor in (1.5, 3, 8, 30, 300, 1e4):
+        for factor in (1, 1.5, 3, 8, 30, 300, 1e4):
             gains = scan(self.spectrum, bounds.loosened(factor), self.free, per_decade=7).gains
             sample = gains[:: len(gains) // 60 + 1]
             stable = [start for start in sample if self._stable_loop(start)]

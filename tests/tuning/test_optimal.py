@@ -101,6 +101,21 @@ def test_an_equality_turns_the_front_upwards():
     assert held.cost > 1.05 * bounded.cost
 
 
+def test_an_equality_that_holds_anyway_changes_nothing():
+    bounded = optimal_pid(SECOND_ORDER, 1.7, mt=math.inf)
+    held = optimal_pid(SECOND_ORDER, 1.7, mt=math.inf, equal=["ms"])
+    assert held.cost == pytest.approx(bounded.cost, rel=1e-5)
+
+
+def test_a_bound_that_is_far_off_changes_nothing():
+    loose, looser = (optimal_pid(SECOND_ORDER, ms) for ms in (4, 1e9))
+    assert looser.cost == pytest.approx(loose.cost, rel=1e-5)
+
+
+def test_undamped_poles_are_not_cancelled():
+    assert optimal_pid(Plant.parse("exp(-0.1s)/(s^2+1)"), servo_weight=1).loop.iae("input") < 1e4
+
+
 def test_a_filter_and_a_bound_on_noise_gain():
     free = optimal_pid(SECOND_ORDER, tf=0.05)
     quiet = optimal_pid(SECOND_ORDER, tf=0.05, mks=4)
@@ -125,8 +140,10 @@ def test_an_integral_that_only_hurts():
     assert not optimal_pid(Plant.parse("exp(-s)/s"), servo_weight=1).integral_vanishes
 
 
-def test_no_derivative_on_a_pure_delay():
-    assert optimal_pid(Plant.parse("exp(-s)")).pid.kd == 0
+@pytest.mark.parametrize("text", ["exp(-s)", "(1-s)/(1+s)"])
+def test_no_derivative_where_any_would_destabilise(text):
+    plant = Plant.parse(text)
+    assert optimal_pid(plant).pid == optimal_pid(plant, structure="PI").pid
 
 
 @pytest.mark.parametrize("structure", ["PI", "PID"])
@@ -152,6 +169,9 @@ def test_the_range_in_the_error_is_the_range_that_can_be_reached(structure):
         ("exp(-s)/s", {"mks": 5}, "give tf"),
         ("exp(-s)/s", {"equal": ["mks"]}, "equal"),
         ("exp(-s)/s", {"weights": (1, 0)}, "input weight"),
+        ("1e200exp(-s)/s", {}, "change the units"),
+        ("exp(-1e-200s)/(s+1)", {}, "20 decades"),
+        ("exp(-s)", {"tf": 1e-100}, "tf=0"),
         ("1/(s+1)^2", {}, "no finite optimal PID"),
         ("s exp(-s)/(s+1)^2", {}, "zero at s = 0"),
         ("exp(-3s)/(s-1)", {}, "stabilises"),
