@@ -30,7 +30,12 @@ CLOCK = re.compile(
 )
 # Clocks without colons, as file names and some countries have them, can only follow a date.
 OTHER_CLOCK = re.compile(
-    r"(\d{8}|\d{1,4}[-./]\d\d?[-./]\d{1,4})[T _-](\d\d)[-._]?(\d\d)[-._]?(\d\d)(?=[.,Z+]|$)"
+    r"(\d{8}|\d{1,4}[-./]\d\d?[-./]\d{1,4}(?!\d))[T _-]?(\d\d)[-._]?(\d\d)[-._]?(\d\d)(?=[.,Z+]|$)"
+)
+DURATION = re.compile(  # T#1m30s, as PLCs write it, or 1m30s
+    r"(?:T#|(?=\d+[dhm]_? ?\d))(?:(\d+)d_? ?)?(?:(\d+)h_? ?)?(?:(\d+)m(?!s)_? ?)?"
+    r"(?:(\d+(?:\.\d+)?)s_? ?)?(?:(\d+)ms)?",
+    re.IGNORECASE,
 )
 _DATE = re.compile(
     r"\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}\.?|\d\d?[-/. ]+[^\W\d]{3,9}[-/., ]+\d{2,4}"
@@ -86,6 +91,8 @@ def kind_of(cell: str) -> str:
         return ""
     if len(cell) >= 100:
         return "text"
+    if DURATION.fullmatch(cell) or re.fullmatch(r"20\d\d[01]\d[0-3]\d[0-2]\d{5}(\.\d+)?", cell):
+        return "stamp"
     if not (math.isnan(number(cell, ".")) and math.isnan(number(cell, ","))):
         return "number"
     if _DATE.fullmatch(cell) or OTHER_CLOCK.match(cell):

@@ -12,6 +12,7 @@ from .record import counted
 from .stamps import DAY, dated_seconds
 from .table import Column
 
+_MIDNIGHT = "The clock passes midnight"
 _UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1.0: "seconds"}
 _UNIT_NAMES |= {60.0: "minutes", 3600.0: "hours", DAY: "days"}
 
@@ -37,11 +38,12 @@ def runs_on(column: Column) -> bool:
     steps = steps * np.sign(np.median(steps[moves]))
     quarters = [np.median(part) for part in np.array_split(steps[moves], min(4, len(moves)))]
     stalls = np.diff(moves, prepend=-1, append=len(steps)).max() > max(3, 0.04 * len(steps))
-    return not stalls and np.mean(steps[moves] > 0) > 0.9 and max(quarters) < 1.5 * min(quarters)
+    even = np.mean(steps[moves] > 0) > 0.9 and max(quarters) < 1.5 * min(quarters)
+    return bool(even and not stalls)
 
 
 def is_counter(column: Column) -> bool:
-    return runs_on(column) and np.mean(abs(_steps(column)) == 1) > 0.9
+    return runs_on(column) and bool(np.mean(abs(_steps(column)) == 1) > 0.9)
 
 
 def time_columns(columns: list[Column]) -> list[Column]:
@@ -52,13 +54,18 @@ def time_columns(columns: list[Column]) -> list[Column]:
         steps = _steps(column)
         return max(np.sum(steps > 0), np.sum(steps < 0)) > 0.8 * np.count_nonzero(steps)
 
-    def unit(column: Column) -> str:
-        return names.time_unit(f"{column.title} {column.unit}")
+    def has_unit(column: Column) -> bool:
+        return bool(names.seconds_per_unit(f"{column.title} ({column.unit})"))
 
     named = [c for c in numeric if names.time_score(c.title) == 2 and ordered(c)]
-    stamps = [c for c in columns if c.kind == "stamp"]
-    found = [c for c in named if unit(c) and runs_on(c) and not _is_fraction(c, columns)] + stamps
-    found += [c for c in named if c not in found]
+    fractions = [c for c in numeric if _is_fraction(c, columns)]
+    found = [c for c in named if has_unit(c) and runs_on(c) and c not in fractions]
+    found += [c for c in columns if c.kind == "stamp"]
+    found += [c for c in named if c not in found + fractions]
+    if len(found) > 1:  # a date beside a finer time does not tell the rows apart
+        ticks = {c: np.count_nonzero(_steps(c)) for c in found}
+        found.sort(key=lambda c: 4 * ticks[c] < max(ticks.values()))
+    found += fractions
     likely = [c for c in numeric if names.time_score(c.title) or c.unit in names.SECONDS]
     return found or [c for c in likely if runs_on(c)][:1]
 
@@ -70,16 +77,17 @@ def guess_time(columns: list[Column], taken: list[Column]) -> tuple[Column, str]
     if named:
         return named[0], "by its name"
     headed = any(c.title for c in columns)
-    if len(free) + len(taken) >= 3:
-        running = [c for c in free if runs_on(c) and not names.is_index(c.title)]
-        running = [c for c in running if not names.score(c.title)]
-        if len(free) + len(taken) > 3 and len(running) > 1 and is_counter(running[0]):
-            running = running[1:]
-        running = [c for c in running if c.title or not headed or not is_counter(c)]
-        if running:
-            return running[0], "because it runs on evenly"
-        steps = _steps(free[0]) if free else np.empty(0)
-        if not headed and len(steps) and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.97:
+    width = len(free) + len(taken)
+    running = [c for c in free if runs_on(c) and not names.is_index(c.title)]
+    running = [c for c in running if not names.score(c.title)]
+    if width > 3 and len(running) > 1 and is_counter(running[0]):
+        running = running[1:]
+    running = [c for c in running if c.title or not headed or not is_counter(c)]
+    if running:
+        return running[0], "because it runs on evenly"
+    if not headed and width >= 3 and free:
+        steps = _steps(free[0])
+        if max(np.sum(steps >= 0), np.sum(steps <= 0)) > 0.97 * len(steps) and steps.any():
             return free[0], "because it comes first"
     raise PidlibError(
         f"None of the columns {listed([c.name for c in columns])} is a time. Give the seconds "
@@ -113,17 +121,29 @@ def read_clock(
     column.require_clear()
     values = column.values
     seconds, source = _numeric_unit(column, unit)
-    if seconds == 1e-3 or not seconds:
-        for period in (2.0**15, 2.0**16, 2.0**31, 2.0**32):
-            if 0.9 * period < np.nanmax(values) - min(np.nanmin(values), 0) <= period:
-                values = _unwrapped(values, period, "The time counter overflows", choices)
+    if not unit and (parts := _clock_parts(column, columns)):
+        values = sum(part.values * size for size, part in parts.items()) + np.zeros(len(values))
+        values = _unwrapped(
+            values, DAY if 3600 in parts else 3600, "The clock starts again", choices
+        )
+        return Clock(values, "s", " ".join(c.name for c in parts.values()), tuple(parts.values()))
+    if not unit and seconds in (0, 1) and _is_hhmmss(values):
+        choices.append("Times such as 134500 were read as hours, minutes and seconds.")
+        values = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+        return Clock(_unwrapped(values, DAY, _MIDNIGHT, choices), "s", column.name, (column,))
+    steps = _steps(column)
+    for period in (DAY / (seconds or 1), 2.0**15, 2.0**16, 2.0**31, 2.0**32):
+        leaps, usual = steps[abs(steps) > period / 2], abs(np.median(steps)) if len(steps) else 0
+        if len(leaps) and (abs(abs(leaps) - period) < 3 * usual).all():
+            values = _unwrapped(values, period, "The time counter starts again", choices)
     if not seconds:
         choices.append(
             "The file gives no unit of time, so results are in its own unit (--time-unit sets it)."
         )
         return Clock(values, "", column.name, (column,))
     if seconds != 1:
-        choices.append(f"Times were converted to seconds from {_UNIT_NAMES[seconds]}, {source}.")
+        size = _UNIT_NAMES.get(seconds, f"units of {seconds:g} s")
+        choices.append(f"Times were converted to seconds from {size}, {source}.")
     values = values * seconds
     if source == "as spreadsheet dates":
         # Such dates are often saved with few digits; a whole number of seconds is restored.
@@ -132,17 +152,42 @@ def read_clock(
     return Clock(values, "s", column.name, (column,))
 
 
+def _clock_parts(column: Column, columns: list[Column]) -> dict[float, Column]:
+    """Columns named Hour, Minute and Second, if `column` is one of them; keyed by their unit."""
+    parts = {
+        size: c
+        for c in columns
+        if c.kind == "number" and len(names.words(c.title)) == 1
+        if (size := names.seconds_per_unit(c.title)) in (3600, 60, 1, 1e-3)
+    }
+    small = all(not np.any(parts[size].values >= 60) for size in (1, 60) if size in parts)
+    whole = 60 in parts and 1 in parts and not np.any(parts[60].values % 1 > 0)
+    return parts if small and whole and column in parts.values() else {}
+
+
+def _is_hhmmss(values: np.ndarray) -> bool:
+    """Whether the numbers count like a clock: from 100059 to 100100."""
+    values = values[np.isfinite(values)]
+    steps = abs(np.diff(values))
+    if not len(steps) or not 0 < np.median(steps) < 30 or values.min() < 0 or values.max() > 235960:
+        return False
+    sixties = values[values % 100 >= 60].size + values[values // 100 % 100 >= 60].size
+    return not sixties and bool(np.any(abs(steps - np.median(steps) - 40) < 0.5))
+
+
 def _numeric_unit(column: Column, given: str | None) -> tuple[float, str]:
     if given:
         return names.SECONDS[given], "as asked"
-    if unit := names.time_unit(column.unit) or names.time_unit(column.title):
-        return names.SECONDS[unit], "as the header says"
+    if seconds := names.seconds_per_unit(column.unit) or names.seconds_per_unit(column.title):
+        return seconds, "as the header says"
     low, high = np.nanmin(column.values), np.nanmax(column.values)
+    if high < 2 and "h:m" in f"{column.title} {column.unit}".lower():
+        return DAY, "as spreadsheet dates"
     for seconds in (1.0, 1e-3, 1e-6, 1e-9):
-        if 9e8 < low * seconds and high * seconds < 4e9:
+        if low * seconds > 9e8 and high * seconds < 4e9:
             return seconds, "as Unix times"
     steps = abs(_steps(column))
-    if 30_000 < low and high < min(70_000, low + 100) and steps.any():
+    if low > 30_000 and high < min(70_000, low + 100) and steps.any():
         step = np.median(steps[steps > 0])
         # The seconds of a day have the same size, but come in round steps.
         uneven = abs(step * 1e4 - round(step * 1e4)) > 1e-3 and step < 0.05
@@ -181,11 +226,11 @@ def _stamped(
         return c.kind == "stamp" and any(re.search(r"\d", label) for label in c.labels)
 
     def has_clock(c: Column) -> bool:
-        return c.kind == "stamp" and any(CLOCK.search(cell) for cell in c.samples[:50])
+        return c.kind == "stamp" and bool(np.any(c.values > 0))  # sheets give a date 00:00:00
 
     date = clock = column
     for other in filter(None, (by_number.get(column.number + step) for step in (1, -1))):
-        if has_clock(other) and not has_date(other) and not has_clock(clock):
+        if has_clock(other) and not has_clock(clock):
             clock = other
         elif has_date(other) and not has_clock(other) and not has_date(date):
             date = other
@@ -201,7 +246,7 @@ def _stamped(
         used.append(after)
 
     shown = [match for cell in clock.samples[:200] if (match := CLOCK.search(cell))]
-    two_fields = not any(match["third"] or match["half"] for match in shown)
+    two_fields = bool(shown) and not any(match["third"] or match["half"] for match in shown)
     if has_date(date):
         seconds = dated_seconds(date.labels, date.codes, seconds, date_order, choices)
         if np.isnan(seconds).all():
@@ -220,7 +265,7 @@ def _stamped(
     elif np.nanmax(seconds) <= DAY:
         if 3600 <= np.nanmin(seconds) < 3900 and 46500 < np.nanmax(seconds) < 46800:
             seconds = _unwrapped(seconds, DAY / 2, "The 12-hour clock starts again", choices)
-        seconds = _unwrapped(seconds, DAY, "The clock passes midnight", choices)
+        seconds = _unwrapped(seconds, DAY, _MIDNIGHT, choices)
     return Clock(seconds, "s", name, tuple(used))
 
 
@@ -256,54 +301,3 @@ def _without_clock_change(seconds: np.ndarray, warnings: list[str]) -> np.ndarra
         return seconds
     warnings.append("The clock goes back by one hour; that was taken as the end of summer time.")
     return seconds + np.sign(usual) * 3600 * (np.arange(len(seconds)) > known[back[0]])
-
-
-def row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[str]) -> np.ndarray:
-    """The rows' indices by rising time. `y` tells a repeated row from a clock that restarts."""
-    order = np.arange(len(t))
-    steps = np.diff(t)
-    if np.sum(steps < 0) > np.sum(steps > 0):
-        choices.append("The rows come newest first and were reversed.")
-        order, t, y = order[::-1], t[::-1], y[::-1]
-    back = np.flatnonzero(np.diff(t) < 0)
-    for i in back if len(back) <= 20 else ():
-        earlier = (t[: i + 1] >= t[i + 1]) & (t[: i + 1] <= t[i + 1 :].max())
-        again = (t[i + 1 :] <= t[i]) & (t[i + 1 :] >= t[: i + 1].min())
-        overlaps = min(earlier.sum(), again.sum()) > max(5, 0.02 * len(t))
-        start, before = t[i + 1 : i + 6], np.sort(t[: i + 1])
-        among = np.unique(np.searchsorted(before, start)).size > 2
-        rows = (t + 1j * np.nan_to_num(y))[i + 1 :][again]
-        if overlaps and among and np.isin(rows, (t + 1j * np.nan_to_num(y))[: i + 1]).mean() < 0.9:
-            raise PidlibError(
-                f"The time goes back from {t[i]:g} to {t[i + 1]:g} and covers the same stretch "
-                "again with other values. If the file holds several tests, keep one; if only the "
-                "clock is wrong, give the seconds from one row to the next with --dt."
-            )
-    if len(back):
-        warnings.append(f"The time goes back at {counted(len(back), 'row')}; the rows were sorted.")
-    return order[np.argsort(t, kind="stable")]
-
-
-def spread_repeats(t: np.ndarray, y: np.ndarray, warnings: list[str]) -> np.ndarray:
-    """Sorted times, with the rows that share a coarse stamp spread evenly up to the next one."""
-    starts = np.flatnonzero(np.diff(t, prepend=-np.inf))
-    counts = np.diff(starts, append=len(t))
-    usual = np.median(counts)
-    repeats = np.diff(t) == 0
-    if len(starts) < 3 or usual < 2 or np.mean(abs(counts - usual) <= 0.1 * usual) < 0.5:
-        return t
-    # Rows that were merely written twice never differ within a stamp.
-    changes = np.diff(y) != 0
-    if changes[repeats].mean() < 0.3 * changes[~repeats].mean():
-        return t
-    tick = np.median(np.diff(t[starts]))
-    slots = np.maximum(counts, 0).astype(float)
-    slots[[0, -1]] = np.maximum(slots[[0, -1]], usual)
-    place = np.arange(len(t)) - np.repeat(starts, counts)
-    place[: counts[0]] += int(slots[0] - counts[0])  # the log began part of the way into a tick
-    widths = np.minimum(np.diff(t[starts], append=np.inf), tick)
-    warnings.append(
-        f"The time stamps are coarser than the sampling: about {usual:g} rows share each. Those "
-        "rows were spread evenly."
-    )
-    return t + place * np.repeat(widths / slots, counts)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .fit import Fit
 
 
-def doubts(fit: "Fit", watched: float, starts_moving: bool) -> Iterator[str]:
+def doubts(fit: "Fit", watched: float, early_slope: float) -> Iterator[str]:
     """`watched` is the time from the input's first move to the end of the record."""
     lost = list(_lost_in_noise(fit))
     yield from lost
@@ -21,7 +21,7 @@ def doubts(fit: "Fit", watched: float, starts_moving: bool) -> Iterator[str]:
         yield from _undetermined(fit)
         yield from _misfit(fit)
     yield from _spikes(fit)
-    if starts_moving and not fit.integrators:
+    if not fit.integrators and abs(early_slope) * sum(fit.lags) > 0.05 * np.ptp(fit.fitted):
         yield (
             "The output was already moving before the input did, while the model starts at rest. "
             "Let the process settle, then repeat the test."
@@ -87,9 +87,10 @@ def _undetermined(fit: "Fit") -> Iterator[str]:
 def _misfit(fit: "Fit") -> Iterator[str]:
     residual = fit.test.y - fit.fitted
     scatter = np.diff(residual).std() / math.sqrt(2)
-    if fit.rms > 0.025 * np.ptp(fit.fitted) and fit.rms > 2.5 * scatter:
+    share = fit.rms / np.ptp(fit.fitted)
+    if share > 0.025 and fit.rms > 2.5 * scatter:
         yield (
-            f"The model misses part of the response: the residual is {fit.rms / np.ptp(fit.fitted):.0%} "
+            f"The model misses part of the response: the residual is {share:.0%} "
             "of its span and is not random scatter. Look at the plot for a disturbance, an "
             "overshoot, an inverse response or a gain that changes with the working point."
         )

@@ -133,7 +133,8 @@ def fit_model(test: StepTest, model: str = "auto") -> Fit:
         raise PidlibError(f"Unknown model {model!r:.60}; choose auto, {', '.join(MODELS)}.")
     model = model.lower()
     record = Record.of(test)
-    record = replace(record, drifting=selection.starts_moving(record))
+    slope = selection.early_slope(record)
+    record = replace(record, drifting=bool(slope))
     warnings = list(test.warnings)
     if model == "auto":
         solutions = selection.fit_all(record)
@@ -201,5 +202,5 @@ def fit_model(test: StepTest, model: str = "auto") -> Fit:
         candidates=rms,
         warnings=(),
     )
-    warnings += doubts(fit, record.span * second, record.drifting)
+    warnings += doubts(fit, record.span * second, slope * height / second)
     return replace(fit, warnings=tuple(warnings))

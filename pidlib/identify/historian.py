@@ -12,10 +12,10 @@ from .record import MIN_ROWS
 from .table import MAX_CELLS, Column
 
 _BAD = re.compile(
-    r"(?i)bad|uncertain|questionable|invalid|fail|fault|timeout|stale|error|no ?data|offline|schlecht"
+    r"(?i)^(?!\s*(good|ok|no[ _]?(err|fault|fail))).*"
+    r"(bad|uncertain|questionable|invalid|fail|fault|timeout|stale|error|no ?data|offline|schlecht)"
 )
-_NO_VALUE = (-999, -999.9, -999.25, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
-_NO_VALUE += (-32768, 32767, 65535)
+_NO_VALUE = (-999, -999.9, -999.25, -9999, -9999.9, -99999, -32768, 9999, 32767, 65535, 99999)
 
 
 def _bad_rows(column: Column) -> np.ndarray | None:
@@ -26,6 +26,9 @@ def _bad_rows(column: Column) -> np.ndarray | None:
             return np.array([bool(_BAD.search(label)) for label in column.labels])[column.codes]
     elif column.kind == "number" and names.is_quality(column.title):
         known = column.values[np.isfinite(column.values)]
+        switch = names.score(column.title) == 3 and "status" in column.title.lower()
+        if switch or np.any(known % 1) or len(np.unique(known)) > 12:
+            return None  # "Heater status" and "Steam quality" are signals
         if len(known) and np.median(known) == 192:  # OPC's code for good
             return column.values < 192
         if len(known) and np.median(known) in (1, 100) and "status" not in column.title.lower():

@@ -12,6 +12,7 @@ from .cells import is_value, kind_of, tidy
 MAX_COLUMNS = 500
 _HEAD_LINES = 1000
 _LONGEST_LINE = 100_000
+_TIME_REMARK = re.compile(r"(?m)(?:^\W*|[,;.] |with )time(?: is)?(?: in| units?)[\s:=,;]+(\w+)")
 
 Row = list[str]
 
@@ -22,10 +23,11 @@ class Layout:
     start: int  # the offset of the first data row, in bytes
     names: list[str]  # "" where the header has none
     units: list[str]
+    time_unit: str  # from a remark above the table, such as "time in minutes"
     samples: list[list[str]]  # for each column, cells from all over the file
 
 
-def find_layout(text: bytes) -> Layout:
+def find_layout(text: bytes, decimal: str | None) -> Layout:
     head, offsets = _head(text)
     spread = _spread(text, offsets[-1])
     separator = _separator(head + spread)
@@ -47,21 +49,23 @@ def find_layout(text: bytes) -> Layout:
     else:
         header = _rejoined(head[:first], separator)[-12:]
     titles, units = _header(header, kinds)
-    if separator == "," and titles and _cut_at_decimal_commas(titles, typical):
+    if separator == "," and decimal != "." and _cut_at_decimal_commas(titles, typical):
         raise PidlibError(
-            f"The header has {len(titles)} names but the rows have more fields, as in "
-            f"{tidy(','.join(typical[-1]))!r}: commas seem to be both separator and decimal mark. "
-            "Save the file with semicolons, or with decimal points."
+            f"In rows such as {tidy(','.join(typical[-1]))!r}, commas seem to be both separator "
+            "and decimal mark. Save the file with semicolons, or give --decimal . if all its "
+            "numbers are whole."
         )
     titles = _placed(titles, kinds, typical)
     width = min(max(width, len(titles)), MAX_COLUMNS)
     data = [row for row in rows[first:] + later if any(map(is_value, row))]
     data = data[:: 1 + len(data) * width // 20_000]
+    remark = _TIME_REMARK.search("\n".join(head[:first]).lower())
     return Layout(
         separator,
         offsets[first],
         (titles + [""] * width)[:width],
         (units + [""] * width)[:width],
+        remark[1] if remark and remark[1] in names.SECONDS else "",
         [[row[i] for row in data if i < len(row)] for i in range(width)],
     )
 
@@ -113,6 +117,9 @@ def _separator(lines: list[str]) -> str:
     }
     if not any(counts.values()):
         raise _no_table(lines)
+    spaced = (_split(line[:2000], " ") for line in lines)
+    if 2 * sum(len(row) > 1 and all(map(is_value, row)) for row in spaced) > counts[","]:
+        counts[","] = 0
     # A decimal comma or the space in a date cuts lines too, so the rarer characters come first.
     return next(mark for mark, count in counts.items() if 2 * count > max(counts.values()))
 
@@ -170,8 +177,14 @@ def _first_data_row(rows: list[Row], kinds: list[str]) -> int:
     while first and _is_data(row := rows[first - 1]) and len(row) == len(kinds):
         if re.search(r"(?i)min|max|low|high|range|scale|gain|offset|span|mean|av", row[0]):
             break
+        if _names_time(row[0]):  # a header whose channels have numbers for names
+            break
         first -= 1  # a data row whose first cell is bad
     return first
+
+
+def _names_time(cell: str) -> bool:
+    return bool(names.time_score(cell)) and not names.is_unit(cell)
 
 
 def _rejoined(lines: list[str], separator: str) -> list[Row]:
@@ -213,7 +226,8 @@ def _header(rows: list[Row], kinds: list[str]) -> tuple[Row, Row]:
             row[0] = re.sub(r"^(#+|//|;|%(?= *[^\W\d]{2})) *", "", row[0])
         texts = sum(kind_of(cell) == "text" and bool(cell.strip("-=:+_")) for cell in row)
         filled = sum(map(bool, row))
-        if texts and texts >= filled / 2 and (filled >= 2 or len(row) >= needed):
+        wordy = texts >= filled / 2 or len(row) == len(kinds) and _names_time(row[0])
+        if texts and wordy and (filled >= 2 or len(row) >= needed):
             candidates.append(row)
 
     def is_units(row: Row) -> bool:
@@ -245,11 +259,16 @@ def _header(rows: list[Row], kinds: list[str]) -> tuple[Row, Row]:
 
 
 def _cut_at_decimal_commas(titles: Row, rows: list[Row]) -> bool:
+    if any("." in cell and kind_of(cell) == "number" for row in rows for cell in row):
+        return False
+    if not titles:  # then only the look of the fields tells: every second one is a fraction
+        lengths = {tuple(map(len, row[1::2])) for row in rows}
+        padded = any(re.fullmatch(r"0\d+", cell) for row in rows for cell in row[1:])
+        return len(rows[0]) >= 4 and (padded or len(rows[0]) == 6 and len(lengths) == 1)
     longer = [row for row in rows if _filled_width(row) > len(titles)]
     numbered = all(row[0].isdigit() and len(row) == len(titles) + 1 for row in rows)
     return (
         2 * len(longer) > len(rows)
-        and not any("." in cell and kind_of(cell) == "number" for row in rows for cell in row)
         and all(row[_filled_width(row) - 1].isdigit() for row in longer)
         and not (numbered and _rises(rows, 1))
     )

@@ -15,7 +15,7 @@ SECONDS = {
         1e-9: "ns nsec nanos nanosecond nanoseconds",
         1e-6: "us μs usec μsec micros microsecond microseconds",
         1e-3: "ms msec msecs millis millisec millisecond milliseconds millitm мс",
-        1.0: "s sec secs second seconds sek sekunde sekunden sekunder seg segundos secondes с сек 秒",
+        1.0: "s sec secs second seconds sek sekunde sekunden sekunder seg segundos с сек 秒",
         60.0: "min mins minute minutes minuten minutos minutter мин 分",
         3600.0: "h hr hrs hour hours std stunde stunden heures horas ч",
         86400.0: "d day days tage jours dias",
@@ -72,6 +72,7 @@ def words(name: str) -> tuple[str, ...]:
 
 def _bare(name: str) -> tuple[str, ...]:
     """The words without a unit in brackets: "Level (in)" is no input, "PV [mV]" no MV."""
+    name = re.sub(r"(?i)(?<![a-z])co[2₂]", "carbon", name)  # no controller output
     return words(re.sub(r"[\[(][^\])]*[\])]", " ", name)) or words(name)
 
 
@@ -91,10 +92,16 @@ def time_score(name: str) -> int:
     return 0
 
 
-def time_unit(name: str) -> str:
-    """The unit in "Time (min)", "t_ms" or "Seconds", as a key of `SECONDS`; "" if none."""
-    units = [word for word in words(name) if word in SECONDS]
-    return units[-1] if units else ""
+def seconds_per_unit(name: str) -> float:
+    """The unit in "Time (min)", "t_ms", "Seconds" or "Time [0.1 s]"; 0 if there is none."""
+    for part in (*re.findall(r"[\[(]([^\])]*)", name), name):
+        part = re.sub(r"(?i)of[ _]?(the )?day|day[ _]?time|\bh+:m+(:s+)?", "", part)
+        for word in words(part):
+            if word in SECONDS:
+                count = re.fullmatch(rf"[x×*]? ?(\d+(?:[.,]\d+)?)(?:/([1-9]\d*))? ?{word}", part)
+                times = float(count[1].replace(",", ".")) / int(count[2] or 1) if count else 1
+                return SECONDS[word] * times
+    return 0.0
 
 
 def is_index(name: str) -> bool:
@@ -124,6 +131,8 @@ def score(name: str) -> int:
         return 4
     if "process" in found and {"value", "variable", "output"}.intersection(found):
         return -4
+    if len(found) > 2:  # a letter after other words is an axis or a unit: "OP ValueY"
+        found = tuple(word for word in found if len(word) > 1)
     scores = [_SCORES[word] for word in found if word in _SCORES]
     if len(found) > 1 and found[-1] == "out" and re.search(r"\d[./_:]OUT\b", name):
         return 4  # a control block's OUT, as in FIC101/PID1/OUT

@@ -6,17 +6,26 @@ likelihood, which allows for what was absorbed. The cosine transform makes stati
 nearly independent between frequencies, so each spectrum costs only a sum over a few bands.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 _BAND_WEIGHT = 40  # the thousands of high frequencies must not outvote the few low ones
 
 
 class Noise:
-    """The noise in `residual`, left by a fit whose sensitivities are the rows of `jacobian`."""
+    """The noise in `residual`, left by a fit whose sensitivities are the rows of `jacobian`.
 
-    def __init__(self, jacobian: np.ndarray, residual: np.ndarray) -> None:
+    Each of `patterns` is a further error of known shape, times an unknown of unit variance.
+    """
+
+    def __init__(
+        self, jacobian: np.ndarray, residual: np.ndarray, patterns: Sequence[np.ndarray] = ()
+    ) -> None:
         rows, size = len(residual), len(jacobian)
         self.scales = np.linalg.norm(jacobian, axis=1) + 1e-150
+        self.patterns = patterns
+        self.pulls = [jacobian @ pattern / self.scales for pattern in patterns]
         edges = np.append(np.arange(16), np.geomspace(16, max(rows, 17), 40)).astype(int)
         self.edges = np.unique(edges[edges < rows])
         counts = np.diff(self.edges, append=rows)
@@ -51,7 +60,8 @@ class Noise:
     def power_along(self, direction: np.ndarray) -> float:
         """The variance of the noise's component along `direction`."""
         energy = np.add.reduceat(_cosine_transform(direction) ** 2, self.edges)
-        return float(energy @ self.power / (energy.sum() + 1e-200))
+        patterned = sum((pattern @ direction) ** 2 for pattern in self.patterns)
+        return float((energy @ self.power + patterned) / (energy.sum() + 1e-200))
 
     def covariance(self, prior_errors: np.ndarray) -> np.ndarray:
         """The covariance of the least-squares parameters, none wider than its prior error."""
@@ -60,7 +70,8 @@ class Noise:
         sizes = np.maximum(sizes, 1e-14)
         # In the basis that makes J'J the identity, the covariance is the mean noise power.
         basis = axes / np.sqrt(sizes)
-        powers, turn = np.linalg.eigh(basis.T @ np.tensordot(self.power, self.bands, 1) @ basis)
+        spread = np.tensordot(self.power, self.bands, 1) + sum(np.outer(p, p) for p in self.pulls)
+        powers, turn = np.linalg.eigh(basis.T @ spread @ basis)
         powers = np.maximum(powers, self.power.min())
         root = (turn / np.sqrt(powers)).T @ (axes * np.sqrt(sizes)).T * self.scales
         inverse = np.linalg.inv(np.linalg.qr(np.vstack([root, np.diag(1 / prior_errors)]), "r"))

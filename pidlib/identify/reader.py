@@ -8,10 +8,12 @@ import numpy as np
 
 from ..models.errors import PidlibError, positive
 from . import historian, names
-from .clock import Clock, guess_time, read_clock, row_order, spread_repeats, time_columns
+from .clock import Clock, guess_time, read_clock, time_columns
+from .ordering import irregularities, row_order, spread_repeats
 from .record import MIN_ROWS, StepTest, counted
 from .signals import choose_signals, looks_swapped
 from .source import load
+from .stamps import ORDERS
 from .table import Column, find_column, read_columns
 
 
@@ -46,7 +48,7 @@ def read_step_test(
     decimal
         The decimal mark, "." or ",".
     date_order
-        "dmy" or "mdy".
+        "dmy", "mdy" or "ymd".
     encoding
         The text encoding, such as "cp1250".
     sheet
@@ -60,17 +62,19 @@ def read_step_test(
     """
     time_unit = _option("--time-unit", time_unit, names.SECONDS, "ms, s, min, h or d")
     decimal = _option("--decimal", decimal, (".", ","), "'.' or ','")
-    date_order = _option("--date-order", date_order, ("dmy", "mdy"), "dmy or mdy")
+    date_order = _option("--date-order", date_order, ORDERS, "dmy, mdy or ymd")
     wanted = {"--time": time, "--input": input, "--output": output}
     wanted_names = {flag: _option(flag, value) for flag, value in wanted.items()}
     dt = None if dt is None or isinstance(dt, str) and not dt else positive("--dt", dt)
+    if dt and not 1e-12 <= dt <= 1e12:
+        raise PidlibError(f"--dt is {dt:g}; give the seconds between rows, from 1e-12 to 1e12.")
     if dt and wanted_names["--time"]:
         raise PidlibError("Both --time and --dt were given; give one of them.")
 
     choices: list[str] = []
     warnings: list[str] = []
     text = load(path, _option("--encoding", encoding), _option("--sheet", sheet), choices)
-    columns = read_columns(text, decimal, choices, warnings)
+    columns = read_columns(text, decimal, choices)
     del text
     if (rows := len(columns[0].values)) < MIN_ROWS:
         raise PidlibError(
@@ -103,6 +107,11 @@ def read_step_test(
             timer, why = guess_time(signals, given)
         notes: list[str] = []
         clock = read_clock(timer, columns, time_unit, date_order, notes, warnings)
+        if len(np.unique(clock.values)) < 3:
+            raise PidlibError(
+                f"The time {clock.name!r} hardly moves. Name another column with --time, or give "
+                "the seconds from one row to the next with --dt."
+            )
         choices += [f"The time is {clock.name!r}, {why}.", *notes]
     signals = [c for c in signals if c not in timers and c not in clock.columns]
     source, response, reasons = choose_signals(signals, clock.values, source, response)
@@ -221,7 +230,7 @@ def _assembled(
     t, input_times = t - t[0], input_times - t[0]
     if any(column.kind == "stamp" for column in clock.columns):
         t, input_times = np.round(t, 6), np.round(input_times, 6)  # the rounding of large numbers
-    warnings += _irregularities(t, clock.unit)
+    warnings += irregularities(t, clock.unit)
     return StepTest(
         t,
         levels[np.maximum(np.searchsorted(input_times, t, side="right") - 1, 0)],
@@ -234,19 +243,3 @@ def _assembled(
         warnings=tuple(warnings),
         input_history=(input_times, levels),
     )
-
-
-def _irregularities(t: np.ndarray, unit: str) -> list[str]:
-    steps, found = np.diff(t), []
-    if repeats := np.count_nonzero(steps == 0):
-        found.append(f"The time stamp is a duplicate in {counted(repeats, 'row')}; all were kept.")
-    if steps.any() and len(gaps := np.flatnonzero(steps > 10 * np.median(steps[steps > 0]))):
-        i = np.argmax(steps)
-        longest, start = (f"{value:g} {unit}".strip() for value in (steps[i], t[i] - t[0]))
-        found.append(
-            f"The log has {counted(len(gaps), 'gap')}, of up to {longest} (at {start}); the input "
-            "is taken to have stayed where it was."
-            + " If summer time began there, give --dt."
-            * bool(3600 <= steps[i] < 3700 and unit)
-        )
-    return found

@@ -11,18 +11,18 @@ _SIGNIFICANT = 10.0  # a squared z-score: chance alone exceeds it about once in 
 _LEAKY = {"integrator": "foptd", "integrator_lag": "soptd"}
 
 
-def starts_moving(record: Record) -> bool:
-    """Whether the output has a clear slope before the input first moves."""
+def early_slope(record: Record) -> float:
+    """The output's slope before the input first moves; 0 unless it is clear and large enough."""
     before = record.t <= record.first_move
     t, y = record.t[before], record.y[before]
     if len(t) < 10 or not np.ptp(t):
-        return False
+        return 0.0
     t, y = t - t.mean(), y - y.mean()
-    slope = t @ y / (t @ t)
+    slope = float(t @ y / (t @ t))
     if abs(slope) * record.t[-1] < 0.02:
-        return False
+        return 0.0
     noise = Noise(np.array([np.ones(len(t)), t]), y - slope * t)
-    return bool(slope**2 * (t @ t) > 2 * _SIGNIFICANT * noise.power_along(t))
+    return slope if slope**2 * (t @ t) > 2 * _SIGNIFICANT * noise.power_along(t) else 0.0
 
 
 def fit_all(record: Record) -> dict[str, Solution]:

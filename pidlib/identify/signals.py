@@ -109,8 +109,11 @@ def _same_loop(columns: list[Column], partner: Column | None) -> list[Column]:
 
 def _input(pool: list[Column], response: Column | None) -> tuple[Column, str]:
     scores = {c: names.score(c.title) for c in pool}
-    stepwise = [c for c in pool if _is_stepwise(c) and scores[c] > -4]
+    # German usage has y for the input, so a y that moves in steps may be one.
+    stepwise = [c for c in pool if _is_stepwise(c) and (scores[c] > -4 or c.title.lower() == "y")]
     named = [c for c in pool if scores[c] >= 3]
+    if len(pool) == 2 and len(stepwise) == 1 and scores[stepwise[0]] > -2:
+        named = [c for c in named if c in stepwise or scores[c] > 3 or not _moves(c)]  # "Power"
     if named:
         named = _same_loop(named, response)
         named = [c for c in named if _moves(c)] or named[:1]

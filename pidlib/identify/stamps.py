@@ -7,10 +7,12 @@ from datetime import datetime
 import numpy as np
 
 from ..models.errors import PidlibError
-from .cells import CLOCK, OTHER_CLOCK, kind_of, plain
+from .cells import CLOCK, DURATION, OTHER_CLOCK, kind_of, plain
 
 DAY = 86400.0
+ORDERS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
+_DAYS = re.compile(r"(\d{1,5})(?: days?,?|d|\.)")
 _ZONES = {"CEST": 2, "CET": 1, "BST": 1, "GMT": 0, "EEST": 3, "EET": 2} | {
     f"{region}{season}T": hours + (season == "D")
     for region, hours in {"E": -5, "C": -6, "M": -7, "P": -8}.items()
@@ -34,6 +36,9 @@ def split_stamp(cell: str) -> tuple[str, float]:
         cell = plain(cell)
     clock = CLOCK.search(cell)
     if not clock:
+        if duration := DURATION.fullmatch(cell.strip()):
+            parts = zip(duration.groups(), (DAY, 3600, 60, 1, 1e-3), strict=True)
+            return "", sum(float(count or 0) * size for count, size in parts)
         if OTHER_CLOCK.search(cell):
             return split_stamp(OTHER_CLOCK.sub(r"\1 \2:\3:\4", cell))
         return (cell.strip(), 0.0) if kind_of(cell) == "stamp" else ("", math.nan)
@@ -51,28 +56,26 @@ def split_stamp(cell: str) -> tuple[str, float]:
     return date, seconds
 
 
-def _midnight(text: str, day_first: bool) -> float:
+def _midnight(text: str, order: str) -> float:
     """Seconds from a fixed day to this date; NaN if it is no date in the given order."""
-    from dateutil.parser import parse
-
     shift = 0.0
-    if zone := re.search(r"\b([A-Z]{2,3}T|UTC)\b", text.replace("OCT", "Oct").replace("SAT", "")):
+    if zone := re.search(r"\b(?!OCT|SAT)([A-Z]{2,3}T|UTC)\b", text):
         text, shift = text.replace(zone[0], ""), 3600.0 * _ZONES.get(zone[0], 0)
     text = re.sub(r"^\[|\]$|^D?T#|^'", "", text.strip()).strip()
-    if days := re.fullmatch(r"(\d{1,5})(?: days?,?|d|\.)", text):
+    if days := _DAYS.fullmatch(text):
         return int(days[1]) * DAY
-    if not text:
-        return -shift
     try:
         if parts := re.fullmatch(r"(\d{1,4})\D{1,2}(\d\d?)\D{1,2}(\d{1,4})\D?", text):
-            a, b, c = map(int, parts.groups())
-            year, month, day = (a, b, c) if a > 31 else (c, b, a) if day_first else (c, a, b)
+            order = "ymd" if int(parts[1]) > 31 else order
+            year, month, day = (int(parts[1 + order.index(letter)]) for letter in "ymd")
             date = datetime(year + 2000 * (year < 100), month, day)
         else:
+            from dateutil.parser import parse
+
             for foreign, month_name in _MONTHS.items():
                 text = re.sub(rf"(?i)\b{foreign}[^\W\d]*", month_name, text)
-            ordered = day_first and not re.match(r"\d{4}", text)
-            date = parse(text, dayfirst=ordered, default=datetime(2000, 1, 1), ignoretz=True)
+            day_first = order == "dmy" and not re.match(r"\d{4}", text)
+            date = parse(text, dayfirst=day_first, default=datetime(2000, 1, 1), ignoretz=True)
     except (ValueError, OverflowError):
         return math.nan
     return (date.toordinal() - 730_000) * DAY - shift
@@ -82,31 +85,37 @@ def dated_seconds(
     labels: list[str], codes: np.ndarray, clock: np.ndarray, order: str | None, choices: list[str]
 ) -> np.ndarray:
     """Each row's date (``labels[codes]``) and clock as one number."""
-    midnights = {
-        name: np.array(
-            [_midnight(text, name == "dmy") if text.strip() else np.nan for text in labels]
-        )
-        for name in ([order] if order else ["dmy", "mdy"])
-    }
-    readings = {name: days[codes] + clock for name, days in midnights.items()}
-    unread = {name: int(np.isnan(seconds).sum()) for name, seconds in readings.items()}
-    if order and unread[order] > np.isnan(clock).sum() + len(clock) / 10:
-        example = labels[codes[np.argmax(np.isnan(readings[order]) & ~np.isnan(clock))]].strip()
+    if any(_DAYS.fullmatch(text.strip()) for text in labels):
+        labels = [text.strip() or "0 days" for text in labels]
+    readings: dict[str, np.ndarray] = {}
+    for name in [order] if order else ORDERS:
+        readings[name] = np.array([_midnight(text, name) for text in labels])[codes] + clock
+    unread = {name: np.isnan(seconds) & ~np.isnan(clock) for name, seconds in readings.items()}
+    if order and unread[order].mean() > 0.1:
+        example = labels[codes[np.argmax(unread[order])]].strip()
         raise PidlibError(f"The date {example!r} does not fit --date-order {order}; leave it out.")
-    best = [name for name in readings if unread[name] == min(unread.values())]
-    if len(best) == 1 or len(np.unique(np.round(readings["dmy"] - readings["mdy"]))) <= 1 + bool(
-        unread["dmy"]
-    ):
-        return readings[best[0]]  # the order is known, or makes no difference to the intervals
+    fewest = min(rows.sum() for rows in unread.values())
+    gaps = {
+        name: np.diff(np.unique(seconds[np.isfinite(seconds)])).max(initial=0)
+        for name, seconds in readings.items()
+        if unread[name].sum() == fewest
+    }
+    best = min(gaps, key=gaps.__getitem__)
+    rivals = [gap for name, gap in gaps.items() if _differ(readings[name], readings[best])]
+    if not rivals:
+        return readings[best]
     # 01/02 to 02/02 is one midnight or a month: only one of them can be a continuous log.
-    gaps = {name: np.diff(np.unique(t[np.isfinite(t)])).max() for name, t in readings.items()}
-    name = min(gaps, key=gaps.__getitem__)
-    if gaps[name] > 7 * DAY or max(gaps.values()) < 20 * DAY:
+    if gaps[best] >= DAY or min(rivals) < 20 * DAY:
         example = next(text.strip() for text in labels if text.strip())
         raise PidlibError(
             f"Dates such as {example!r} could have the day or the month first; say which with "
             "--date-order dmy or --date-order mdy."
         )
-    first = "day" if name == "dmy" else "month"
-    choices.append(f"Dates were read {first} first: the other order leaves a gap of weeks.")
-    return readings[name]
+    choices.append(f"Dates were read {ORDERS[best]} first: another order leaves a gap of weeks.")
+    return readings[best]
+
+
+def _differ(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether two readings differ in their intervals, and not just in their starting day."""
+    shifts = (a - b)[np.isfinite(a - b)]
+    return bool(len(shifts) and np.ptp(shifts) > 1)

@@ -12,7 +12,7 @@ import numpy as np
 from ..models.errors import PidlibError
 from . import cells, names
 from .layout import Layout, find_layout
-from .record import LARGEST, counted
+from .record import LARGEST
 from .stamps import split_stamp
 
 MAX_CELLS = 20_000_000
@@ -45,12 +45,10 @@ class Column:
             raise cells.ambiguous_number(self.name, self.doubtful_cell)
 
 
-def read_columns(
-    text: bytes, decimal: str | None, choices: list[str], warnings: list[str]
-) -> list[Column]:
+def read_columns(text: bytes, decimal: str | None, choices: list[str]) -> list[Column]:
     if re.search(rb'(?m)^(?:"[^"\n]*[,;\t][^"\n]*"\n){5}', text[:20_000]):
         text = text.replace(b'"', b"")  # a spreadsheet has quoted each line as one cell
-    layout = find_layout(text)
+    layout = find_layout(text, decimal)
     width = len(layout.names)
     if (size := width * text.count(b"\n", layout.start)) > MAX_CELLS:
         raise PidlibError(
@@ -63,17 +61,13 @@ def read_columns(
     if "," in marks and not decimal:
         choices.append("Commas in numbers were read as decimal marks (--decimal changes that).")
     readers = [_Reader(kind, mark) for kind, mark in zip(kinds, marks, strict=True)]
-    overlong = 0
     for chunk in _chunks(text, layout):
         chunk = chunk[_holds_sample(chunk, layout)]
         # A surplus number means that a stray separator has shifted the cells of its row.
         shifted = [i for i in np.flatnonzero(chunk[:, -1] != "") if cells.is_value(chunk[i, -1])]
-        chunk[shifted] = ""
-        overlong += len(shifted)
+        chunk[shifted] = "too many fields"
         for i, reader in enumerate(readers):
             reader.add(chunk[:, i])
-    if overlong:
-        warnings.append(f"Dropped {counted(overlong, 'row')} with more numbers than columns.")
     return [readers.pop(0).column(i, layout) for i in range(width)]
 
 
@@ -191,8 +185,10 @@ class _Reader:
     def column(self, index: int, layout: Layout) -> Column:
         samples = [cell for cell in layout.samples[index] if cell]
         unit = layout.units[index]
-        if self.kind == "number" and not unit and not names.time_unit(layout.names[index]):
+        if self.kind == "number" and not unit and not names.seconds_per_unit(layout.names[index]):
             unit = cells.unit_in(samples[-1]) if samples else ""
+        if not unit and names.time_score(layout.names[index] or "t" * (index == 0)):
+            unit = "" if names.seconds_per_unit(layout.names[index]) else layout.time_unit
         return Column(
             index + 1,
             layout.names[index],

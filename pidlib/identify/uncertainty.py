@@ -25,7 +25,30 @@ def noise_of(record: Record, solution: Solution) -> Noise:
         jacobian[1 + i] = change / (above[i] - below[i])
     jacobian[: 1 + len(shape)] *= solution.gain
     jacobian[1 + len(shape) :] = record.trends(structure)
-    return Noise(jacobian, solution.residual)
+    return Noise(jacobian, solution.residual, _rounding_errors(record.y, solution.residual))
+
+
+def _rounding_errors(y: np.ndarray, residual: np.ndarray) -> list[np.ndarray]:
+    """Where the output dwells on one step of a coarse sensor, the rounding does not average out.
+
+    Each of the longest dwells gets an error of its own, less what the noise dithers away.
+    """
+    gaps = np.diff(np.unique(y))
+    if not 3 <= len(gaps) < 0.7 * len(y):
+        return []
+    step = np.quantile(gaps, 0.2)
+    if np.mean(abs(gaps / step - np.round(gaps / step)) < 0.1) < 0.8:
+        return []
+    dither = max(np.quantile(abs(residual), 0.99) / step - 0.5, 0) / 2  # its deviation, in steps
+    if dither > 0.7:
+        return []
+    size = step / math.sqrt(12) * math.exp(-2 * (math.pi * dither) ** 2)
+    level = np.round((y - residual) / step)
+    levels, dwells = np.unique(level, return_counts=True)
+    longest = [
+        i for i in np.argsort(-dwells)[:4] if dwells[i] > max(2 * np.median(dwells), 0.05 * len(y))
+    ]
+    return [size * (level == levels[i]) for i in longest]
 
 
 def _prior_errors(record: Record, solution: Solution, logarithms: float) -> np.ndarray:
