@@ -192,7 +192,7 @@ class NonlinearPlant:
                 for which, span in stages:
                     state = step(rates, state, inputs[which], span)
                 return float(self.output(state)) if math.isfinite(state.dot(state)) else math.nan
-            except (ArithmeticError, ValueError):  # as the math module reports a runaway state
+            except (ArithmeticError, ValueError, TypeError):  # overflow, or a complex root
                 return math.nan
 
         return advance

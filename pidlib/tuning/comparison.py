@@ -1,10 +1,11 @@
 """Every rule on many plants, in parallel, as a table."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.loop import Loop
 from ..models import PID, PidlibError, Plant
 from ..models.plant import require_plant
 from .registry import Rule
@@ -94,7 +95,7 @@ def compare_rules(
 
 
 def _named(plants: Any) -> list[tuple[Any, Any]]:
-    if isinstance(plants, Mapping):
+    if hasattr(plants, "items"):  # a dict or a pandas Series
         return list(plants.items())
     if isinstance(plants, Plant | str):
         plants = [plants]
@@ -131,9 +132,17 @@ def _numbers(score: Score) -> list[float]:
     if loop := score.loop:
         found |= {name: getattr(loop.pid, name) for name in ("kp", "ki", "kd", "tf")}
         found |= {"ms": loop.ms, "mt": loop.mt}
-        found |= {"iae_output": loop.iae("output"), "iae_input": loop.iae("input")}
+        found["iae_output"], found["iae_input"] = _iaes(loop)
     if best := score.optimum:
         found["optimal_cost"] = best.cost
-        found["optimal_iae_output"] = best.loop.iae("output")
-        found["optimal_iae_input"] = best.loop.iae("input")
+        found["optimal_iae_output"], found["optimal_iae_input"] = _iaes(best.loop)
     return [math.nan if (value := found.get(name)) is None else value for name in _NUMBERS]
+
+
+def _iaes(loop: Loop) -> Iterator[float]:
+    """An IAE that is no part of the cost may be one that the engine cannot follow to its end."""
+    for kind in ("output", "input"):
+        try:
+            yield loop.iae(kind)
+        except PidlibError:
+            yield math.nan

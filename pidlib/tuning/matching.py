@@ -14,7 +14,7 @@ from ..models import PID, PidlibError, PidlibWarning, Plant
 from ..models.errors import finite
 from ..models.plant import require_plant
 from .bounds import checked_peak
-from .registry import RULES
+from .registry import RULES, Rule
 
 KnobRule = Callable[[Plant, float], PID]
 Measure = Callable[[Plant, PID], float]
@@ -36,7 +36,11 @@ def match_ms(rule: KnobRule, plant: Plant, ms: float = 1.59) -> PID:
 
 
 def match_knob(
-    rule: KnobRule, plant: Plant, target: float, measure: Measure | None = None, name: str = "Ms"
+    rule: KnobRule | Rule,
+    plant: Plant,
+    target: float,
+    measure: Measure | None = None,
+    name: str = "Ms",
 ) -> float:
     """The value of a rule's knob at which `measure` equals `target`.
 
@@ -73,14 +77,19 @@ def _ms(plant: Plant, pid: PID) -> float:
 
 
 class _Search:
-    def __init__(self, rule: KnobRule, plant: Plant, target: float, measure: Measure) -> None:
+    def __init__(
+        self, rule: KnobRule | Rule, plant: Plant, target: float, measure: Measure
+    ) -> None:
+        entries = list(RULES.values())
+        if isinstance(rule, Rule):  # a worker process may not have it in its registry
+            entries, rule = [rule], rule.function
         self.rule, self.plant, self.target, self.measure = rule, plant, target, measure
         self.values: dict[float, float] = {}
         self.refusals: list[PidlibError] = []
         if not callable(rule):
             raise PidlibError(f"The rule must be a function such as rules.simc, not {rule!r:.60}.")
         function = getattr(rule, "func", rule)  # see through functools.partial
-        entry = next((r for r in RULES.values() if r.function is function), None)
+        entry = next((r for r in entries if r.function in (rule, function)), None)
         self.label = entry.name if entry else "The rule"
         if entry and entry.knob is None:
             raise PidlibError(f"{entry.name} has no knob to match; call it with the plant alone.")

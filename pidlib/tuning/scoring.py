@@ -9,6 +9,7 @@ from threading import RLock
 from typing import Any, Literal
 
 from ..analysis.loop import Loop
+from ..analysis.response import Kind
 from ..models import PID, PidlibError, PidlibWarning, Plant
 from ..models.errors import finite, non_negative
 from ..models.plant import require_plant
@@ -138,7 +139,7 @@ def _tuned(rule: Rule, plant: Plant, ms: float, tf: float) -> Score:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PidlibWarning)
         try:
-            knob = rule.knob and match_knob(rule.function, plant, ms, lambda _, c: loop_of(c).ms)
+            knob = rule.knob and match_knob(rule, plant, ms, lambda _, c: loop_of(c).ms)
             loop = loop_of(rule.function(plant) if knob is None else rule.function(plant, knob))
         except PidlibError as error:
             status: Status = "misses Ms" if tried else "does not apply"
@@ -153,11 +154,8 @@ def _judged(score: Score, ms: float, servo_weight: float, optimum: _Optimum) -> 
         return score
     if not loop.stable:
         return replace(score, status="unstable", note="The rule's settings give an unstable loop.")
-    try:
-        output, load = loop.iae("output"), loop.iae("input")
-    except PidlibError as error:
-        return replace(score, status="error", note=str(error))
-    if (servo_weight > 0 and math.isinf(output)) or (servo_weight < 1 and math.isinf(load)):
+    counted: dict[Kind, float] = {"output": servo_weight, "input": 1 - servo_weight}
+    if any(weight and math.isinf(loop.iae(kind)) for kind, weight in counted.items()):
         note = "Without integral action the error does not vanish, so the IAE is infinite."
         return replace(score, status="offset", note=note)
     if score.knob is None:

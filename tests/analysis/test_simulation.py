@@ -111,6 +111,7 @@ def test_controller_sees_the_sensor_and_the_iae_does_not():
         Plant.parse("1/(1e-5s-1)"),
         NonlinearPlant(lambda x, u: x**2 + u, [1]),
         NonlinearPlant(lambda x, u: [math.exp(x[0]) + u], [1]),
+        NonlinearPlant(lambda x, u: [-9 - x.item() ** 0.5], [1]),
         NonlinearPlant(lambda x, u: [-9 - math.sqrt(x[0])], [1]),
     ],
 )
