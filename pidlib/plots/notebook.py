@@ -32,9 +32,20 @@ def png(figure: Figure, dpi: float, colours: int = 128) -> bytes:
         plain, format="png", dpi=dpi, facecolor="white", pil_kwargs={"compress_level": 0}
     )
     picture = Image.open(plain).convert("RGB")
-    picture.quantize(colours, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        small, "png"
+    # The commonest colours are kept exactly, or a grey grid may turn pink or vanish.
+    pixels = np.asarray(picture.convert("RGBA")).view(np.uint32)[..., 0]
+    kinds, counts = np.unique(pixels.ravel()[::7], return_counts=True)
+    exact = kinds[np.argsort(-counts)[: colours // 4]]
+    rest = picture.quantize(
+        colours - len(exact), Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
     )
+    entries = np.asarray(rest) + np.uint8(len(exact))
+    for entry, colour in enumerate(exact):
+        entries[pixels == colour] = entry
+    reduced = Image.fromarray(entries)
+    first = exact.view(np.uint8).reshape(-1, 4)[:, :3].ravel().tolist()
+    reduced.putpalette([*first, *(rest.getpalette() or ())][: 3 * colours])
+    reduced.save(small, "png")
     return small.getvalue()
 
 

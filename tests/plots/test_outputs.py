@@ -9,6 +9,7 @@ from PIL import Image
 
 from pidlib import PID, Loop, PidlibError, Plant, plots
 from pidlib.plots.house import METHODS, method_of
+from pidlib.plots.notebook import png
 from pidlib.studies import Ledger
 from pidlib.tuning.registry import RULES
 
@@ -95,3 +96,14 @@ def test_the_shown_ledger_needs_every_row_and_follows_each_verdict(shown):
     plots.show_ledger(ledger)
     assert "differs: t3/gp1/drmo.kp" in shown[-1]["text/plain"]
     assert "<script>" not in shown[-1]["text/html"]
+
+
+def test_the_palette_keeps_the_grid_grey():
+    figure, axes = plots.panels()
+    for height, (colour, _) in enumerate(METHODS.values()):
+        axes.plot([0, 1], [0, height], color=colour)
+    axes.axhspan(15, 20, color="#e6e6e6", zorder=0)
+    picture = Image.open(io.BytesIO(png(figure, dpi=100, colours=32))).convert("RGB")
+    plt.close(figure)
+    commonest = [colour for _, colour in sorted(picture.getcolors(), reverse=True)[:2]]
+    assert commonest == [(255, 255, 255), (230, 230, 230)]
