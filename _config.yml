@@ -24,6 +24,7 @@ sphinx:
   local_extensions:
     tools.sphinx_book: .
     tools.launch: .
+    tools.reference: .
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.autosummary
@@ -31,6 +32,14 @@ sphinx:
     - sphinx-mathjax-offline
   config:
     language: en
+    default_role: py:obj
+    add_module_names: false
+    autodoc_default_options: {members: true, member-order: bysource}
+    autodoc_typehints: description
+    autodoc_typehints_description_target: documented_params
+    napoleon_use_ivar: true
+    python_use_unqualified_type_names: true
+    toc_object_entries_show_parents: hide
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     html_static_path: [book/_static]
