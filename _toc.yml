@@ -20,7 +20,9 @@ parts:
   - caption: Reference
     chapters:
       - file: book/reference/notation
+      - file: book/reference/comparing
       - file: book/reference/digital
+      - file: book/reference/pi_tools
       - file: book/reference/numerics
       - file: book/reference/ledger
       - file: book/reference/extending

@@ -33,7 +33,7 @@ class Pulse(NamedTuple):
         for zero in self.zeros:
             value = value * (offset - zero)
         for pole in self.poles:
-            value = value / (offset - pole)
+            value = value / (offset - pole + 1e-30)  # finite at an undamped pole
         return value
 
 

@@ -100,7 +100,7 @@ def minimum_variance_pi(plant: Plant, sample_time: float, kind: str = "input") -
 def _stable_start(trial: VarianceBenchmark) -> PID:
     """A continuous optimum that is also stable when sampled."""
     model, reason = trial.model, ""
-    for ms in (2.0, 1.3, 4.0, 10.0):
+    for ms in (2.0, 1.3, 4.0, 10.0, 100.0):
         try:
             pid = optimal_pid(model, ms, "PI", servo_weight=0, mt=math.inf).pid
         except PidlibError as error:
