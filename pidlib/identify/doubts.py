@@ -58,12 +58,13 @@ def _too_short(fit: "Fit", watched: float) -> Iterator[str]:
 
 def _undetermined(fit: "Fit") -> Iterator[str]:
     errors, interval = fit.standard_errors, fit.test.sample_time
-    if fit.lags and not fit.integrators and sum(fit.lags) < interval:
+    if fit.lags and not fit.integrators and sum(fit.lags) < interval / 2:
         yield (
-            f"The lag is undetermined: it is shorter than the {_time(fit, interval)} between "
+            f"The lag is undetermined: it is far shorter than the {_time(fit, interval)} between "
             "samples. Log faster."
         )
         return
+    alike = len(fit.lags) == 2 and fit.lags[1] > fit.lags[0] / 3  # then their sum is what counts
     for i, (lag, error) in enumerate(zip(fit.lags, errors["lags"], strict=True)):
         dominant = i == 0 and not fit.integrators
         if dominant and math.isinf(error):
@@ -71,10 +72,10 @@ def _undetermined(fit: "Fit") -> Iterator[str]:
                 "The lag is undetermined, and with it the gain: in this record the process acts "
                 "as an integrator, and only their ratio is known. Try --model integrator."
             )
-        elif error > lag * (0.25 if dominant else 0.5) or lag < interval / 2:
+        elif error > lag * (0.25 if dominant and not alike else 0.5) or lag < interval / 2:
             yield (
                 f"The {'second ' * i}lag is undetermined: {_time(fit, lag)} with a standard error "
-                f"of {_time(fit, error)}. Use a simpler model, a larger step or a longer record."
+                f"of {_time(fit, error)}. A larger step or a longer record would help."
             )
     if errors["delay"] > max(0.3 * (fit.delay + sum(fit.lags[1:])), interval):
         yield (
@@ -87,11 +88,13 @@ def _undetermined(fit: "Fit") -> Iterator[str]:
 def _misfit(fit: "Fit") -> Iterator[str]:
     residual = fit.test.y - fit.fitted
     scatter = np.diff(residual).std() / math.sqrt(2)
-    share = fit.rms / np.ptp(fit.fitted)
-    if share > 0.025 and fit.rms > 2.5 * scatter:
+    span, width = np.ptp(fit.fitted), max(3, len(residual) // 100)
+    stretches = residual[: len(residual) // width * width].reshape(-1, width)
+    worst = abs(np.median(stretches, axis=1)).max()
+    if (fit.rms > max(0.025 * span, 2.5 * scatter)) or worst > max(0.08 * span, 4 * scatter):
         yield (
-            f"The model misses part of the response: the residual is {share:.0%} "
-            "of its span and is not random scatter. Look at the plot for a disturbance, an "
+            f"The model misses part of the response: it is off by up to {worst / span:.0%} of the "
+            "span, and not by random scatter. Look at the plot for a disturbance, an "
             "overshoot, an inverse response or a gain that changes with the working point."
         )
 

@@ -88,6 +88,8 @@ class StepTest:
         times, levels = t, u
         if self.input_history:
             times, levels = (_series("input_history", part) for part in self.input_history)
+            if not len(times) == len(levels) > 0 or (np.diff(times) < 0).any():
+                raise PidlibError("input_history must be rising times, and a value for each.")
             times -= start
         for array in (t, u, y, times, levels):
             array.flags.writeable = False

@@ -46,7 +46,7 @@ class Column:
 
 
 def read_columns(text: bytes, decimal: str | None, choices: list[str]) -> list[Column]:
-    if re.search(rb'(?m)^(?:"[^"\n]*[,;\t][^"\n]*"\n){5}', text[:20_000]):
+    if re.search(rb'(?m)^(?:"[^"\n,;\t]*[,;\t][^"\n]*"\n){5}', text[:20_000]):
         text = text.replace(b'"', b"")  # a spreadsheet has quoted each line as one cell
     layout = find_layout(text, decimal)
     width = len(layout.names)

@@ -51,17 +51,21 @@ def _rounding_errors(y: np.ndarray, residual: np.ndarray) -> list[np.ndarray]:
     return [size * (level == levels[i]) for i in longest]
 
 
-def _prior_errors(record: Record, solution: Solution, logarithms: float) -> np.ndarray:
-    """What is known without the data. A sharp edge still fixes the delay to within a sample."""
+def _covariance(record: Record, solution: Solution, noise: Noise, logarithms: float) -> np.ndarray:
+    """`logarithms` is how far the logarithms of gain and lag may stray where the data are silent."""
     lags = lags_of(solution.shape)
+    # An edge between two samples fixes the delay to that interval, no worse and no better.
     sharp = not solution.structure.integrators and sum(lags) < 0.5
-    shape = [1.0 if sharp else logarithms, 1.0][: len(lags)] + [0.5 if sharp else record.span]
-    return np.array([logarithms, *shape, *[1e6] * len(solution.trend)])
+    shape = [1.0 if sharp else logarithms, 1.0][: len(lags)] + [0.25 if sharp else record.span]
+    covariance = noise.covariance(np.array([logarithms, *shape, *[1e6] * len(solution.trend)]))
+    if sharp:
+        covariance[len(shape), len(shape)] += 0.25
+    return covariance
 
 
 def standard_errors(record: Record, solution: Solution, noise: Noise) -> np.ndarray:
     """Those of gain, lags, delay and offset; infinite where the data set no bound."""
-    covariance = noise.covariance(_prior_errors(record, solution, logarithms=1e3))
+    covariance = _covariance(record, solution, noise, logarithms=1e3)
     errors, lags = np.sqrt(np.diag(covariance)), lags_of(solution.shape)
     lag_errors = [lag * errors[1] for lag in lags]
     if len(lags) == 2:
@@ -87,7 +91,7 @@ def plausible(record: Record, solution: Solution, noise: Noise) -> list[tuple[fl
     loop would be near its peak of sensitivity, and that magnitude together with the phase lag.
     """
     size = 1 + len(solution.shape)
-    covariance = noise.covariance(_prior_errors(record, solution, logarithms=1.0))[:size, :size]
+    covariance = _covariance(record, solution, noise, logarithms=1.0)[:size, :size]
     low, high = record.bounds(solution.structure)
     centre = np.append(0.0, solution.shape)
     low, high = np.append(-np.inf, low), np.append(np.inf, high)

@@ -77,7 +77,7 @@ def _cell(value: object) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, date | time):
         return value.isoformat()
-    return " ".join(value.split("\n")) if isinstance(value, str) else str(value)
+    return " ".join(value.splitlines()) if isinstance(value, str) else str(value)
 
 
 def _text(page: Any) -> bytes:
@@ -94,4 +94,9 @@ def _text(page: Any) -> bytes:
         if stream.tell() > MAX_BYTES:
             raise too_large("As text, the sheet")
     text.flush()
+    if not stream.getvalue().strip():
+        raise PidlibError(
+            f"The sheet {tidy(page.title)!r} is empty. If it holds formulas, open the workbook "
+            "and save it, so that their values are stored."
+        )
     return stream.getvalue()

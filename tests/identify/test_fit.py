@@ -152,6 +152,11 @@ def test_equal_lags_and_no_delay():
     assert fit.lags == pytest.approx((20, 20), rel=1e-2)
 
 
+def test_an_edge_between_samples_leaves_the_delay_open_by_a_sample():
+    fit = fit_model(record(plant_of(1, [0.001], 5.25)))
+    assert abs(fit.delay - 5.25) < 2 * fit.standard_errors["delay"] < 0.6
+
+
 def test_a_busy_input_with_a_long_delay():
     rng = np.random.default_rng(2)
     u = np.repeat(np.append(0, rng.choice([-1.0, 1.0], 1999)), 4)
@@ -192,6 +197,7 @@ DOUBTFUL = {
     "Log faster": (record(plant_of(2, [0.01], 5.2), noise=0.01), "auto"),
     "second lag is undetermined": (record(plant_of(2, [30, 0.3], 7), noise=0.03, seed=1), "soptd"),
     "misses part": (record(Plant.parse("exp(-2s)/(100s^2+4s+1)"), noise=0.002), "auto"),
+    "inverse response": (record(Plant.parse("(1-8s)/((12s+1)(4s+1))"), noise=0.01), "auto"),
     "Spikes": (changed(record(FIRST_ORDER, noise=0.005), -50 * (T == 200)), "auto"),
     "already moving": (changed(record(FIRST_ORDER, noise=0.005), 4 * np.exp(-T / 30)), "foptd"),
 }

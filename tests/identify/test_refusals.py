@@ -1,6 +1,7 @@
 """What is bad or ambiguous is refused with its cause."""
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -71,6 +72,12 @@ def test_options_settle_what_is_ambiguous(read):
     np.testing.assert_array_equal(read(HUNDREDS, decimal=".").y, [float(f"{y:.0f}") for y in Y])
     assert read(REFUSED["hours or minutes"][0], time_unit="s").t[1] == 1
     assert read(log("t,OP,Tł").encode("cp1250"), encoding="cp1250").output_name == "Tł"
+
+
+def test_an_empty_workbook(tmp_path):
+    openpyxl.Workbook().save(path := tmp_path / "empty.xlsx")
+    with pytest.raises(PidlibError, match="is empty"):
+        read_step_test(path)
 
 
 def test_paths_and_limits(read, tmp_path, monkeypatch):
