@@ -19,7 +19,11 @@ parts:
       - file: book/errata
   - caption: Reference
     chapters:
+      - file: book/reference/running
       - file: book/reference/notation
+      - file: book/reference/cli
+      - file: book/reference/api
+      - file: book/reference/rules
       - file: book/reference/comparing
       - file: book/reference/digital
       - file: book/reference/pi_tools

@@ -135,7 +135,8 @@ def _unambiguous(arguments: Sequence[str]) -> list[str]:
     """argparse takes "-2exp(-s)/s" and "-1e-3" for options, so mark each for what it is."""
     if not arguments or arguments[0] not in _COMMANDS:
         return list(arguments)
-    options, sources, rest = [arguments[0]], [], list(arguments[1:])
+    options, rest = [arguments[0]], list(arguments[1:])
+    sources: list[str] = []
     while rest:
         word = rest.pop(0)
         if word == "--":

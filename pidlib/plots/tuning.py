@@ -21,6 +21,7 @@ from .figures import legend, panels, plot_tradeoff
 from .house import BLUE, GREY, ORANGE, SKY, VERMILION, style
 
 _BINS = 1500
+_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hold $ or \\
 _STEPS: dict[Kind, str] = {
     "setpoint": "Unit set-point step",
     "input": "Unit load step at the input",
@@ -72,6 +73,8 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
         axes[2, column].set_xlabel(time)
     figure.align_ylabels()
     legend(figure, columns=3)
+    for text in figure.legends[0].get_texts():
+        text.set(**_AS_TEXT)
     return figure
 
 
@@ -83,10 +86,14 @@ def _time_label(unit: str) -> str:
     return f"time ({unit})" if unit else "time"
 
 
-def _name(axes: Axes, name: str, **options: Any) -> None:
-    """A column's name is the user's text: never mathematics, and never wider than the panel."""
-    lines = textwrap.wrap(printable(name[:200]), 24, max_lines=2, placeholder="…")
-    axes.set_ylabel("\n".join(lines), parse_math=False, usetex=False, **options)
+def _fitting(name: str) -> str:
+    """A column's name, cut to two short lines."""
+    text = printable(name[:200])
+    return "\n".join(textwrap.wrap(text if len(text) <= 40 else text[:39] + "…", 22)[:2])
+
+
+def _name(axes: Axes, name: str) -> None:
+    axes.set_ylabel(_fitting(name), **_AS_TEXT)
 
 
 def _thinned(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -111,9 +118,9 @@ def _data(axes: Axes, fit: Fit) -> None:
     _name(axes, test.output_name)
 
 
-def _input(axes: Axes, fit: Fit) -> None:
+def _input(axes: Axes, fit: Fit, label: str) -> None:
     times, levels = _thinned(*fit.test.input_history)
-    axes.step(times, levels, "-", where="post", color=ORANGE, linewidth=1.1, label="Logged input")
+    axes.step(times, levels, "-", where="post", color=ORANGE, linewidth=1.1, label=label)
 
 
 def _data_and_input(axes: Axes, fit: Fit) -> None:
@@ -123,13 +130,13 @@ def _data_and_input(axes: Axes, fit: Fit) -> None:
     axes.set_ylim(low - 0.25 * (high - low), high)
     axes.set_yticks([tick for tick in axes.get_yticks() if low <= tick <= high])
     strip = axes.twinx()
-    _input(strip, fit)
+    _input(strip, fit, f"Input: {_fitting(fit.test.input_name)}")
     levels = fit.test.input_history[1]
     low, high = levels.min(), levels.max()
     strip.set_ylim(low - 0.2 * (high - low), low + 6.5 * (high - low))
     strip.set_yticks([low, high], [f"{low:.4g}", f"{high:.4g}"])
     strip.grid(False)
-    _name(strip, fit.test.input_name, fontsize=9)
+    strip.tick_params(axis="y", color=ORANGE)
 
 
 def _fit_figure(fit: Fit) -> Figure:
@@ -138,7 +145,7 @@ def _fit_figure(fit: Fit) -> Figure:
     _dots(axes[1], fit.test.t, fit.test.y - fit.fitted)
     axes[1].axhline(0, color=BLUE, linewidth=1)
     axes[1].set_ylabel("residual")
-    _input(axes[2], fit)
+    _input(axes[2], fit, "Logged input")
     _name(axes[2], fit.test.input_name)
     axes[2].set_xlabel(_time_label(fit.test.time_unit))
     figure.align_ylabels()

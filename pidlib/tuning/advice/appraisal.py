@@ -14,7 +14,7 @@ from ...models import PID, PidlibError
 from .process import Process
 
 NOISY = 0.1  # of the test's step: input noise above this is too much for an actuator
-_WORTH_A_WARNING = 1.25  # times the model's Ms
+WORTH_A_WARNING = 1.25  # times the model's Ms
 
 
 def _unless_endless(figure: Callable[[], float]) -> float | None:
@@ -80,7 +80,7 @@ class Appraisal:
 
     def doubts(self) -> Iterator[str]:
         """Sentences on what could go wrong with a loop that is stable on the model."""
-        ms, limit = self.loop.ms, _WORTH_A_WARNING * self.loop.ms
+        ms, limit = self.loop.ms, WORTH_A_WARNING * self.loop.ms
         if self.worst_ms and self.worst_ms > limit:
             worst = "the loop is unstable" if math.isinf(self.worst_ms) else ""
             yield (

@@ -82,20 +82,21 @@ class Check(Report):
             )
             if needed == "direct":
                 yield "If the controller's switch is set to direct, say so with --action direct."
+        elif best := self.recommendation:
+            yield f"The optimal {best.structure} is stable, with Ms = {best.loop.ms:.2f}."
 
     def _if_stable(self) -> Iterator[str]:
         ms, mt, score = self.loop.ms, self.loop.mt, self._score
         grade = next(words for limit, words in _GRADES if round(max(ms, mt), 2) <= limit)
         yield f"The loop is stable {grade}: Ms = {ms:.2f}{f', Mt = {mt:.2f}' * (mt > ms)}."
-        if score.loss is not None:
-            yield (
-                f"Its IAE is {max(score.loss, 0):.0%} above that of the optimal {score.structure} "
-                "of equal robustness."
-            )
+        if (loss := score.loss) is not None:
+            excess = f"{max(loss, 0):.0%} above" if loss < 2 else f"{loss + 1:.3g} times"
+            yield f"Its IAE is {excess} that of the optimal {score.structure} of equal robustness."
         elif score.status == "offset":
             yield score.note
-        else:
-            yield f"Its distance from the optimum at that Ms is not known. {score.note}"
+        elif not self._refusal:
+            cause = "None is sought so close to Ms = 1." if ms < 1.001 else score.note
+            yield f"Its distance from the optimum at that Ms is not known. {cause}"
         if (best := self.recommendation) and (cost := self._cost) and math.isfinite(cost):
             yield (
                 f"The recommended {best.structure}, with Ms = {best.loop.ms:.2f}, has "
@@ -186,6 +187,5 @@ def check_settings(
     try:
         best, refusal = advise(process, faceplate, ms, asked, servo_weight, ratio), ""
     except PidlibError as error:
-        best = None
-        refusal = "" if score.status == "no optimum" else f"There is no recommendation. {error}"
+        best, refusal = None, f"There is no recommendation. {error}"
     return Check(best, appraisal, faceplate, score, refusal)

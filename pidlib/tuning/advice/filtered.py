@@ -7,7 +7,7 @@ from ..optimal import Design, optimal_pid
 
 _ROUNDS = 8
 _TOLERANCE = 3e-4
-_MOST_LAG = 0.5  # tf times the crossover frequency
+_MOST_LAG = 0.8  # tf times the crossover frequency
 
 
 def optimal_filtered_pid(plant: Plant, ms: float, servo_weight: float, ratio: float) -> Design:
@@ -20,6 +20,7 @@ def optimal_filtered_pid(plant: Plant, ms: float, servo_weight: float, ratio: fl
     tf = 0.4 * plant.delay / ratio if len(plant.num) == len(plant.den) else 0.0
     design = optimal_pid(plant, ms, "PID", servo_weight, tf=tf)
     longest = _MOST_LAG / (design.loop.margins.gain_crossover or 1e-300)
+    shortest = tf / 10  # a derivative that is of no use would shrink with its filter for ever
     previous: tuple[float, float] | None = None
     for _ in range(_ROUNDS):
         pid = design.pid
@@ -27,7 +28,7 @@ def optimal_filtered_pid(plant: Plant, ms: float, servo_weight: float, ratio: fl
             break
         wanted = min(abs(pid.kd / pid.kp) / ratio if pid.kp else math.inf, longest)
         gap = wanted - tf
-        if abs(gap) <= _TOLERANCE * tf:
+        if abs(gap) <= _TOLERANCE * tf or wanted < shortest:
             break
         if previous and (slope := (gap - previous[1]) / (tf - previous[0])) < -0.2:
             wanted = min(max(tf - gap / slope, wanted / 2), longest)

@@ -45,8 +45,9 @@ class Faceplate:
     output_span: float
 
     def __post_init__(self) -> None:
-        positive("The input span", self.input_span)
-        positive("The output span", self.output_span)
+        for name, span in (("input", self.input_span), ("output", self.output_span)):
+            if not 1e-20 <= positive(f"The {name} span", span) <= 1e20:
+                raise PidlibError(f"The {name} span is {span:g}; the limits are 1e-20 and 1e20.")
 
     @property
     def _minutes(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from ...analysis.transfer import time_scales
 from ...models import PidlibError, Plant
 from ...models.errors import non_negative
 
@@ -41,6 +42,20 @@ class Process:
     time_unit: str
     fit: Fitted | None = None
     warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        sizes = [abs(c) for c in (*self.plant.num, *self.plant.den, self.plant.delay) if c]
+        if not 1e-100 < min(sizes) <= max(sizes) < 1e100 or not 1e-40 < abs(self.plant.gain) < 1e40:
+            raise PidlibError(
+                f"The numbers in the model {str(self.plant):.200} are too large or too small to "
+                "tune for; change its units."
+            )
+        times = time_scales(self.plant)
+        if max(times) > 1e10 * min(times):
+            raise PidlibError(
+                f"The model's time scales run from {min(times):.3g} to {max(times):.3g}; the limit "
+                "is ten decades. Leave out the fastest, or write the slowest lag as an integrator."
+            )
 
     @classmethod
     def of(cls, model: Plant | Fitted | str, sample_time: float, time_unit: str) -> "Process":

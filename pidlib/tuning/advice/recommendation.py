@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,7 +12,7 @@ from ...models.errors import finite
 from ..optimal import Design, optimal_pid, pareto_front
 from ..scoring import Score, checked_terms, score_rules
 from . import wording
-from .appraisal import NOISY, Appraisal
+from .appraisal import NOISY, WORTH_A_WARNING, Appraisal
 from .filtered import optimal_filtered_pid
 from .forms import Faceplate, action, checked_unit
 from .process import Fitted, Process
@@ -20,6 +20,7 @@ from .report import Report
 
 # A derivative must cut J by this much, and by a quarter for each tenfold of noise gain.
 _LEAST_CUT, _CUT_PER_DECADE = 0.1, 0.25
+_NO_GAIN = 0.005  # below this cut the best PID is taken to be the PI
 _FRAGILE = 1.5  # times the asked Ms
 _TRADEOFF_MS = (1.2, 1.26, 1.33, 1.41, 1.5, 1.62, 1.78, 1.97, 2.2)
 
@@ -84,13 +85,20 @@ class Recommendation(Report):
         scored = (score for score in scores if score.status == "scored")
         return tuple(sorted(scored, key=lambda s: (s.structure, round(s.loss or 0, 3), s.rule)))
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         doubts = self._appraisals[self.structure].doubts()
         return (*self._process.warnings, *doubts, *self._design_doubts())
 
     def _design_doubts(self) -> Iterator[str]:
         pid = self.pid
+        if safer := self._safer_ms():
+            yield f"Asking for Ms = {safer:g} (--ms) would keep the worst case to about 2 or less."
+        if not self.plant.delay:
+            yield (
+                "The model has no delay, which every real loop has, so these settings may be too "
+                "bold. Add the delay, or give the controller's sample time (--sample-time)."
+            )
         if self.loop.ms > 2.005:
             yield f"Ms = {self.loop.ms:.2f} leaves little room for model error; 1.3 to 2 is usual."
         if pid.kd and abs(abs(pid.kp * pid.tf / pid.kd) * self._filter_ratio - 1) > 0.02:
@@ -104,6 +112,26 @@ class Recommendation(Report):
                 "so a load will leave an offset. Lower the servo weight if there are loads."
             )
 
+    def _safer_ms(self) -> float | None:
+        """The highest round Ms that holds on all plausible plants, if the asked one is far off."""
+        if self._appraisals[self.structure].highest_ms <= max(2, WORTH_A_WARNING * self.loop.ms):
+            return None
+        for ms in (ms for ms in (1.8, 1.6, 1.5, 1.4, 1.3, 1.2, 1.1) if ms < self.ms_limit):
+            try:
+                (design,) = self._front(self.structure, [ms])
+            except PidlibError:
+                break
+            if Appraisal(self._process, design.loop).highest_ms <= 2:
+                return ms
+        return None
+
+    def _front(self, name: str, ms: list[float]) -> tuple[Design, ...]:
+        design = self.designs[name]
+        structure: Literal["PI", "PID"] = "PI" if name == "PI" else "PID"
+        return pareto_front(
+            self.plant, ms, structure, self.servo_weight, tf=design.pid.tf, weights=design.weights
+        )
+
     def tradeoff(self) -> dict[str, tuple[Design, ...]]:
         """Each structure's optima over the usual range of Ms, with this filter and this cost."""
         grid = sorted({*_TRADEOFF_MS, self.ms_limit})
@@ -111,13 +139,9 @@ class Recommendation(Report):
             grid = [self.ms_limit * factor for factor in (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4)]
         fronts = {}
         for name, design in self.designs.items():
-            options: dict[str, Any] = {"tf": design.pid.tf, "weights": design.weights}
             for lowest in (0, (grid[0] + self.ms_limit) / 2, self.ms_limit):
                 try:
-                    values = [ms for ms in grid if ms >= lowest]
-                    fronts[name] = pareto_front(
-                        self.plant, values, _typed(name), self.servo_weight, **options
-                    )
+                    fronts[name] = self._front(name, [ms for ms in grid if ms >= lowest])
                     break
                 except PidlibError:  # an unstable plant cannot be held to a low Ms
                     fronts[name] = (design,)
@@ -213,7 +237,7 @@ def recommend(
     --------
     >>> advice = recommend("-2exp(-s)/(5s+1)", ms=1.6, structure="PI")
     >>> advice.action, round(advice.loop.ms, 2), round(advice.pid.as_ideal().kc, 1)
-    ('direct', 1.6, -1.2)
+    ('direct', 1.6, -1.1)
     """
     process = Process.of(model, sample_time, checked_unit("The time unit", time_unit))
     faceplate = Faceplate(process.time_unit, input_span, output_span)
@@ -225,6 +249,8 @@ def checked_request(
     ms: float, structure: str | None, servo_weight: float, filter_ratio: float
 ) -> tuple[float, str, float, float]:
     ms, servo_weight = checked_terms(ms, servo_weight)
+    if ms > 100:
+        raise PidlibError(f"Ms is {ms:g}; the limit is 100, and usual values are 1.3 to 2.")
     name = "" if structure is None else str(structure).upper()
     if name not in ("", "PI", "PID"):
         raise PidlibError(f"Unknown structure {structure!r:.60}; choose PI or PID.")
@@ -246,13 +272,13 @@ def advise(
     designs, failures = _optima(process.plant, ms, asked, servo_weight, filter_ratio)
     appraisals = {name: Appraisal(process, design.loop) for name, design in designs.items()}
     if failures:
-        (structure,), (failure,) = designs, failures
-        reason = f"It is the only choice. {failure}"
+        (structure,), (failure,) = designs, failures.values()
+        reason = f"It is the only choice. {str(failure).partition('. ')[0].rstrip('.')}."
     else:
         structure, reason = _choice(designs, appraisals, ms)
     if asked and not failures:
-        agreed = "It was asked for" if asked == structure else "It was asked for, though"
-        reason = f"{agreed}{', and' * (asked == structure)} {structure} is our choice. {reason}"
+        link = "and" if asked == structure else "though"
+        reason = f"It was asked for, {link} we would choose the {structure}. {reason}"
     return Recommendation(
         asked or structure,
         reason,
@@ -266,29 +292,33 @@ def advise(
     )
 
 
-def _typed(structure: str) -> Literal["PI", "PID"]:
-    return "PI" if structure == "PI" else "PID"
-
-
 def _optima(
     plant: Plant, ms: float, asked: str, servo_weight: float, filter_ratio: float
-) -> tuple[dict[str, Design], list[PidlibError]]:
-    designs, failures = {}, []
+) -> tuple[dict[str, Design], dict[str, PidlibError]]:
+    designs, failures = {}, {}
     try:
         designs["PID"] = optimal_filtered_pid(plant, ms, servo_weight, filter_ratio)
     except PidlibError as error:
-        failures.append(_reworded(error, "PID"))
-        # What no PID can reach no PI can; but without a delay a PI may still have an optimum.
-        if asked == "PID" or plant.delay:
-            raise failures[0] from None
+        failures["PID"] = _reworded(error, "PID")
     try:
-        weights = designs["PID"].weights if designs else None
-        designs["PI"] = optimal_pid(plant, ms, "PI", servo_weight, weights=weights)
+        if asked not in failures:
+            weights = designs["PID"].weights if designs else None
+            designs["PI"] = optimal_pid(plant, ms, "PI", servo_weight, weights=weights)
     except PidlibError as error:
-        failures.append(_reworded(error, "PI"))
-        if asked == "PI" or not designs:
-            raise failures[-1] from None
-    return dict(sorted(designs.items())), failures
+        failures["PI"] = _reworded(error, "PI")
+    if asked in failures or not designs:
+        raise failures[asked or "PID"]
+    if not failures and designs["PID"].cost > (1 - _NO_GAIN) * designs["PI"].cost:
+        designs["PID"] = designs["PI"]
+    return {name: _tidied(designs[name]) for name in sorted(designs)}, failures
+
+
+def _tidied(design: Design) -> Design:
+    """A kp of 1e-17 is 0, and must not turn into a band of 1e19 %."""
+    pid, crossover = design.pid, design.loop.margins.gain_crossover
+    if not crossover or abs(pid.kp) * crossover > 1e-9 * abs(pid.ki):
+        return design
+    return replace(design, loop=Loop(design.loop.plant, replace(pid, kp=0.0)))
 
 
 def _reworded(error: PidlibError, structure: str) -> PidlibError:
@@ -307,7 +337,7 @@ def _choice(
 ) -> tuple[str, str]:
     pi, pid = appraisals["PI"], appraisals["PID"]
     cost = designs["PID"].cost / designs["PI"].cost
-    if not pid.pid.kd or cost > 0.995:
+    if not pid.pid.kd:
         return "PI", "A filtered derivative gains nothing on this plant."
     noise = pid.loop.mks / pi.loop.mks
     trade = f"A derivative cuts the IAE by {1 - cost:.0%} for {noise:.3g} times the noise gain"

@@ -141,14 +141,17 @@ def _settings(values: Values) -> Iterator[str | Table]:
 def _notes_on_forms(values: Values) -> Iterator[str]:
     forms = values["settings"]
     if not (ideal := forms["ideal"]):
-        yield "With kp = 0 there is no ideal form and no proportional band."
+        yield (
+            "With kp = 0 there is no ideal form and no proportional band. A very small Kc, with "
+            "Ti = Kc/ki and Td = kd/Kc, comes close."
+        )
     elif ideal["td"]:
         ratio = f", with Tf = Td/{number(ideal['td'] / ideal['tf'])}" if ideal["tf"] else ""
         yield f"The band row is the ideal form in minutes{ratio}."
         if not forms["series"]:
             yield (
                 "This PID has complex zeros, so no series (interacting) controller can take it; "
-                "do not type the ideal settings into one."
+                "give such a controller a PI (--structure PI), never these ideal settings."
             )
     spans = values["input_span"], values["output_span"]
     if spans == (100, 100):
@@ -237,6 +240,8 @@ def _rules(values: Values) -> Section:
         "Settings are in the ideal form. Loss is the cost above the optimum of the same structure "
         "and Ms. A derivative has the optimal PID's filter time, unless the rule sets its own."
     )
+    if any(rule["loss"] < -0.005 for rule in values["rules"]):
+        note += " A rule can beat the optimum, as with gains of mixed sign or its own filter."
     if any(rule["warning"] for rule in values["rules"]):
         note += " * The plant is outside the rule's stated range."
     return Section("Tuning rules", [*parts, note])

@@ -1,0 +1,171 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from pidlib import PID, Loop, Plant, cli, recommend
+from pidlib.identify import EXAMPLE_LOG
+
+ROOT = Path(__file__).parents[1]
+PLANT = "2exp(-s)/(5s+1)"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Runs a command in a folder that holds log.csv."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(EXAMPLE_LOG, "log.csv")
+
+    def run(*words):
+        code = cli.main(words)
+        return code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def values(run):
+    def values(*words):
+        code, out, err = run(*words, "--json")
+        assert (code, err) == (0, "")
+        return json.loads(out, parse_constant=pytest.fail)
+
+    return values
+
+
+def test_fit_finds_the_model_behind_the_example(values):
+    fit = values("fit", "log.csv")
+    assert fit["gain"] == pytest.approx(0.8, rel=0.01)
+    assert fit["lags"] == pytest.approx([60, 20], rel=0.1)
+    assert fit["delay"] == pytest.approx(13, abs=1.5)
+    assert fit["rms"] == pytest.approx(0.08, rel=0.1)
+    assert fit["warnings"] == []
+
+
+def test_tune_gives_what_python_gives(values):
+    result = values("tune", PLANT, "--ms", "1.4", "--sample-time", "0.2")
+    assert result["plant"] == {"num": [2], "den": [5, 1], "delay": 1.1}
+    pid = PID(**result["pid"])
+    assert pid == recommend(PLANT, 1.4, sample_time=0.2).pid
+    assert result["ms"] == pytest.approx(Loop(Plant(**result["plant"]), pid).ms)
+
+
+def test_tune_reports_the_columns_and_every_form(run):
+    code, out, _ = run("tune", "log.csv", "--model", "foptd")
+    assert code == 0
+    for words in ("TIC101.OP", "Action: reverse", "Parallel", "Series", "repeats/min", "SIMC PI"):
+        assert words in out
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["-2exp(-s)/(5s+1)", "--kp", "-1e0", "--ki", "-.2"],
+        ["--kp", "-1", "-exp(-s)*2/(5s+1)", "--ki=-0.2"],
+        ["--pb", "100", "--repeats", "12", "--action", "direct", "- 2 exp(-s) / (5s + 1)"],
+    ],
+)
+def test_minus_signs_may_stand_anywhere(values, words):
+    result = values("check", *words)
+    assert result["pid"] == pytest.approx({"kp": -1, "ki": -0.2, "kd": 0, "tf": 0})
+    assert result["stable"]
+    assert result["action"] == "direct"
+
+
+def test_an_unstable_loop_is_a_result_and_its_json_is_strict(values):
+    result = values("check", PLANT, "--kc", "20", "--td", "1")
+    assert (result["stable"], result["ms"], result["settings"]["ideal"]["ti"]) == (
+        False,
+        None,
+        None,
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ([], "required"),
+        (["tune"], "PLANT_OR_FILE"),
+        (["tune", "lgo.csv"], "'lgo.csv' does not exist"),
+        (["tune", "runs/step (2).csv"], "does not exist"),
+        (["tune", "steptest"], "does not exist, nor is it a plant"),
+        (["tune", "2024-03-01"], "does not exist"),
+        (["tune", "exp(-s)/(5s+1"], "Cannot parse"),
+        (["tune", ""], "empty"),
+        (["tune", "exp(-s)", "/", "(s+1)"], "in quotes"),
+        (["tune", "."], "folder"),
+        (["tune", PLANT, "--ms"], "expected one argument"),
+        (["tune", PLANT, "--ms", "1,6"], "decimal point"),
+        (["tune", PLANT, "--ms", "nan"], "NaN"),
+        (["tune", PLANT, "--sample-time", "-1"], "negative"),
+        (["tune", PLANT, "--sampletime", "1"], "did you mean --sample-time"),
+        (["tune", PLANT, "--dt", "1"], "give --sample-time"),
+        (["tune", PLANT, "--kp", "1"], "unrecognized"),
+        (["tune", "exp(-0.5s)/(s-1)"], "range that can be reached"),
+        (["check", PLANT], "no gain"),
+        (["fit", PLANT], "does not exist"),
+        (["fit", "log.csv", "--model", "cubic"], "Unknown model"),
+        (["fit", "log.csv", "--input", "TIC101.SP"], "never moves"),
+        (["fit", "log.csv", "--plot", "none/fit.png"], "folder"),
+        (["fit", "log.csv", "--plot", "fit"], "must end in"),
+        (["fit", "log.csv", "--x\x1b[2J"], "\\x1b[2J"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(run, words, message):
+    code, out, err = run(*words)
+    assert (code, out) == (2, "")
+    assert message in err
+    assert err[:-1].isprintable()
+
+
+@pytest.mark.parametrize("link", [os.symlink, os.link, None])
+def test_the_plot_never_overwrites_the_input(run, link):
+    if link:
+        link("log.csv", "figure.png")
+    code, _, err = run("tune", "log.csv", "--plot", "figure.png" if link else "./log.csv")
+    assert code == 2
+    assert "overwrite the input" in err
+    assert Path("log.csv").read_bytes() == EXAMPLE_LOG.read_bytes()
+
+
+def test_a_plot_that_cannot_be_written_is_bad_input(run):
+    os.mkdir("figure.png")
+    code, out, err = run("fit", "log.csv", "--model", "foptd", "--plot", "figure.png")
+    assert (code, out) == (2, "")
+    assert "Cannot write" in err
+
+
+@pytest.mark.filterwarnings("error")
+def test_hostile_names_stay_text(run):
+    name = "$\\bad{$ <b>温度\x1b[31m"
+    Path("log.csv").write_text(EXAMPLE_LOG.read_text().replace("TIC101.PV", name), "utf-8")
+    code, out, _ = run("fit", "log.csv", "--output", "3", "--plot", "fit.SVG")
+    assert code == 0
+    assert "<b>温度" in out
+    assert "\x1b" not in out
+    assert "<b>" not in Path("fit.SVG").read_text("utf-8")
+
+
+def test_the_process_suits_an_ascii_console_and_loads_no_plotting_library():
+    command = [sys.executable, "-X", "importtime", "-m", "pidlib", "tune", PLANT]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=ROOT)
+    assert done.returncode == 0
+    assert "Recommended: PID" in done.stdout
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "numpy" in loaded
+    assert not loaded & {"matplotlib", "pandas", "control"}
+
+
+@pytest.mark.parametrize("command", ["fit", "tune", "check"])
+def test_the_manual_names_every_option_of_the_help(run, capsys, command):
+    with pytest.raises(SystemExit, match="0"):
+        run(command, "-h")
+    flags = {word for word in capsys.readouterr().out.split() if word in cli._TAKES_A_VALUE}
+    manual = (ROOT / "book/reference/cli.md").read_text("utf-8")
+    assert len(flags) > 10
+    assert [flag for flag in flags if f"`{flag}" not in manual] == []
