@@ -35,9 +35,8 @@ sphinx:
     default_role: py:obj
     add_module_names: false
     autodoc_default_options: {members: true, member-order: bysource}
-    autodoc_typehints: description
-    autodoc_typehints_description_target: documented_params
-    napoleon_use_ivar: true
+    autodoc_typehints: none
+    napoleon_custom_sections: [[Attributes, params_style]]
     python_use_unqualified_type_names: true
     toc_object_entries_show_parents: hide
     bibtex_reference_style: author_year

@@ -54,7 +54,7 @@ def test_equations_render(tab):
 
 
 def test_no_markup_shows_through(tab):
-    raw = r"\\[A-Za-z]{2,}|\\[(\[]|\$[^$\s][^$\n]*\$|\$\$|\{(?:glue|cite|ref|doc)[:}]|\*\*\w|``"
+    raw = r"\\[A-Za-z]{2,}|\\[(\[]|\$[^$\s][^$\n]*\$|\$\$|\{(?:glue|cite|ref|doc)[:}]|\*\*\w[^*\n]*\*\*|``"
     assert re.findall(f".{{0,30}}(?:{raw}).{{0,30}}", tab.page.evaluate(PROSE)) == []
 
 

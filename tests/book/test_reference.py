@@ -1,0 +1,33 @@
+"""The reference pages leave out nothing that is public."""
+
+import inspect
+import re
+
+import pytest
+
+import pidlib.identify
+import pidlib.plots
+import pidlib.studies
+from pidlib.tuning.registry import RULES
+from tools import reference
+from tools.notebooks import BOOK
+
+
+@pytest.mark.parametrize("package", [pidlib, pidlib.identify, pidlib.plots, pidlib.studies])
+def test_every_public_name_is_on_the_api_page(package):
+    page = (BOOK / "reference/api.md").read_text(encoding="utf-8")
+    listed = re.findall(
+        rf"^\.\. (?:auto\w+:: {package.__name__}\.|py:data:: )(\w+)(?:\(\))?$", page, re.M
+    )
+    assert set(package.__all__) - set(listed) - {"rules"} == set()
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_every_rule_is_listed_with_its_formula_range_and_source(name):
+    function = getattr(RULES[name].function, "func", RULES[name].function)
+    assert f"| {name} |" in reference.overview()
+    assert f"rules.{function.__name__}\n" in reference.formulas()
+    text = inspect.getdoc(function)
+    assert "math:" in text
+    assert re.search(r"\b[Rr]ange\b", text)
+    assert re.search(r"\b[Ss]ource\b|\b(19|20)\d\d\)", text)
