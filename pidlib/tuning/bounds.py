@@ -48,7 +48,10 @@ class Spectrum:
         times = time_scales(plant)
         # The tighter the bound the slower the loop, and twice over on an integrator.
         self.slowest = max(times) / min(tightest - 1, 1) ** (1 + (plant.integrators > 0))
-        self.w = w = self._grid(1e-3 / self.slowest, 300 / min(times + [tf] * (tf > 0)))
+        # An unstable pole may leave room for only a trace of integral action.
+        unstable = any(pole.real > 0 for pole in self._scaled.poles)
+        self.longest_ti = self.slowest * (3e4 if unstable else 30)
+        self.w = w = self._grid(0.03 / self.longest_ti, 300 / min(times + [tf] * (tf > 0)))
         self.response, self.terms = self.at(w)
         self.turning = w * plant.delay > _TURNING
         self._bands = np.arange(0, len(w) - 1, _BAND)[:, None] + np.arange(_BAND + 1)

@@ -44,7 +44,8 @@ def _shapes(spectrum: Spectrum, free: list[int], per_decade: float) -> np.ndarra
     fast = plant.delay if plant.delay and not ringing else min(times)
     span = math.log10(30 * spectrum.slowest / fast) + 1
     grid = fast * 10 ** np.arange(-1, span - 1, max(1 / per_decade, span / (8 * per_decade)))
-    rates = (1 / grid).tolist() if 1 in free else [0.0]
+    longer = 10 ** np.arange(math.log10(spectrum.longest_ti), math.log10(grid[-1]) + 0.5, -1)
+    rates = (1 / np.append(grid, longer)).tolist() if 1 in free else [0.0]
     leads = [0.0] + (grid[grid < 10 * spectrum.slowest].tolist() if 2 in free else [])
     return np.array(
         [(1, rate, td) for rate in rates for td in leads if td * rate < 30 + 1e3 * ringing]

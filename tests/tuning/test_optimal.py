@@ -112,6 +112,13 @@ def test_a_bound_that_is_far_off_changes_nothing():
     assert looser.cost == pytest.approx(loose.cost, rel=1e-5)
 
 
+def test_a_narrow_stable_region_is_found():
+    plant, known = Plant.parse("exp(-0.825s)/(s-1)"), PID(1.12, 0.002)
+    assert Loop(plant, known).ms < 22
+    design = optimal_pid(plant, 22, "PI", servo_weight=0, mt=math.inf)
+    assert design.cost <= design.cost_of(known)
+
+
 def test_undamped_poles_are_not_cancelled():
     assert optimal_pid(Plant.parse("exp(-0.1s)/(s^2+1)"), servo_weight=1).loop.iae("input") < 1e4
 
