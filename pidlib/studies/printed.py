@@ -13,7 +13,7 @@ STUDIES = {
     "foss2012": "Foss (2012)",
     "pappas2016": "Pappas (2016)",
     "lumbar2006": "Lumbar and Vrančić (2006)",
-    "foley2005": "Foley, Ramharack and Copeland (2005)",
+    "foley2005": "Foley et al. (2005)",
     "dalen2017": "Dalen and Di Ruscio (2017)",
 }
 # A study's rows belong to the chapter of the same name, except those that a side chapter takes.
