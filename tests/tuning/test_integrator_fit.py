@@ -78,7 +78,7 @@ def test_noise_alone_is_flagged():
         ([0, 1, 2], [0, 1, 4], {"t_end": 2}, "too short"),
         (T, FOUR_LAGS, {"t_end": 0.002}, "too short"),
         (T, FOUR_LAGS, {"t_end": 9}, "too short"),
-        (T, np.full_like(T, 3.0), {}, "no step response"),
+        (T, np.full_like(T, 3.0), {}, "flat"),
         (T, np.maximum(T - 2, 0), {"t_end": 1}, "still flat"),
         (T, np.cosh(T), {}, "Give t_end"),
         (T, 1 - np.exp(-T), {}, "too short"),
