@@ -213,9 +213,12 @@ def _responses(axes: np.ndarray, loops: list[tuple[Loop, dict[str, Any]]], kind:
         response = _response(loop, kind, end)
         if response is None:
             continue
-        axes[0].plot(np.r_[0, response.t], np.r_[0, response.y], **keywords)
-        axes[1].plot(np.r_[0, response.t], np.r_[0, response.u], **keywords)
-        if loop.stable or len(loops) == 1:
+        in_scale = loop.stable or len(loops) == 1
+        limit = math.inf if in_scale else 10 * max(map(abs, ranges[0]))
+        shown = np.maximum.accumulate(abs(response.y)) <= limit
+        for panel, signal in zip(axes, (response.y, response.u), strict=True):
+            panel.plot(np.r_[0, response.t[shown]], np.r_[0, signal[shown]], **keywords)
+        if in_scale:
             # Neither a runaway nor a derivative's kick may flatten the other curves.
             after_kick = response.u[response.t >= min(4 * loop.pid.tf, end / 2)]
             ranges[0] += [response.y.min(), response.y.max()]

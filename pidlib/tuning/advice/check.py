@@ -98,9 +98,10 @@ class Check(Report):
             cause = "None is sought so close to Ms = 1." if ms < 1.001 else score.note
             yield f"Its distance from the optimum at that Ms is not known. {cause}"
         if (best := self.recommendation) and (cost := self._cost) and math.isfinite(cost):
+            change = best.designs[best.structure].cost / cost - 1
             yield (
-                f"The recommended {best.structure}, with Ms = {best.loop.ms:.2f}, has "
-                f"{best.designs[best.structure].cost / cost:.2g} times its IAE."
+                f"The recommended {best.structure}, with Ms = {best.loop.ms:.2f}, would "
+                f"{'raise' if change > 0 else 'cut'} the IAE by {abs(change):.0%}."
             )
 
     @property
@@ -135,9 +136,6 @@ class Check(Report):
 
     def _sections(self) -> list[wording.Section]:
         return wording.check(self.as_dict())
-
-    def __repr__(self) -> str:
-        return f"<Check: {self.verdict}>"
 
 
 def check_settings(

@@ -136,7 +136,8 @@ class Recommendation(Report):
         """Each structure's optima over the usual range of Ms, with this filter and this cost."""
         grid = sorted({*_TRADEOFF_MS, self.ms_limit})
         if self.ms_limit > 2:
-            grid = [self.ms_limit * factor for factor in (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4)]
+            factors = (0.6, 0.7, 0.8, 0.9, 1, 1.02, 1.05, 1.1, 1.25, 1.4)
+            grid = [self.ms_limit * factor for factor in factors]
         fronts = {}
         for name, design in self.designs.items():
             for lowest in (0, (grid[0] + self.ms_limit) / 2, self.ms_limit):
@@ -186,9 +187,6 @@ class Recommendation(Report):
 
     def _sections(self) -> list[wording.Section]:
         return wording.recommendation(self.as_dict())
-
-    def __repr__(self) -> str:
-        return f"<Recommendation: {self.pid}, Ms {self.loop.ms:.3g}>"
 
 
 def recommend(

@@ -21,7 +21,7 @@ class Report(ABC):
     @abstractmethod
     def _sections(self) -> list[Section]: ...
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return as_text(self._sections())
 
     def _repr_html_(self) -> str:
