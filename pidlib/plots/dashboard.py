@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from html import escape
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -22,18 +24,21 @@ from .notebook import cell_text, png
 from .scene import Curve, Scene
 
 STEPS: dict[Kind, str] = {"setpoint": "Step in the setpoint $r$", "input": "Step in $d_u$"}
+# An automatic layout is slow, and makes the panels jitter from one frame to the next.
+FIXED_LAYOUT: Any = {"figure.constrained_layout.use": False, "figure.autolayout": False}
 
 
 class Dashboard:
     """One figure for several scenes. Its axes suit them all, so that only the curves move."""
 
     def __init__(self, curves: Mapping[str, Curve], scenes: Sequence[Scene]) -> None:
-        self.figure = Figure(figsize=(PAGE_WIDTH, 5.4), layout="none")
+        with rc_context(FIXED_LAYOUT):
+            self.figure = Figure(figsize=(PAGE_WIDTH, 5.4))
         self.figure.subplots_adjust(0.1, 0.18, 0.98, 0.95, wspace=0.28, hspace=0.48)
         *steps, self._nyquist, self._tradeoff = self.figure.subplots(2, 2).flat
         self._steps = dict(zip(STEPS, steps, strict=True))
         self._styles = dict(zip(curves, _styles(curves), strict=True))
-        self._moving: list = []
+        self._moving: list[Artist] = []
 
         loops = {loop for scene in scenes for loop in scene.loops.values()}
         self._responses = {(loop, kind): _response(loop, kind) for loop in loops for kind in STEPS}
@@ -54,7 +59,14 @@ class Dashboard:
         for axes in self.figure.axes:
             axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        self.figure.legend(loc="lower center", ncols=min(len(curves), 4))
+            axes.ticklabel_format(axis="y", scilimits=(-2, 4))
+        present = {label for scene in scenes for label in scene.loops}
+        handles = [
+            line
+            for line, label in zip(self._tradeoff.lines, curves, strict=True)
+            if label in present or curves[label][0]
+        ]
+        self.figure.legend(handles=handles, loc="lower center", ncols=min(len(handles), 4))
 
     def _frame_nyquist(self) -> None:
         self._nyquist.plot(-1, 0, "+", color="black")
@@ -82,8 +94,7 @@ class Dashboard:
     def picture(self, scene: Scene, dpi: float, colours: int) -> bytes:
         """The scene as a PNG."""
         self._draw(scene)
-        # Saving would bring back the automatic layout, which is slow and makes the panels jitter.
-        with rc_context({"figure.constrained_layout.use": False}):
+        with rc_context(FIXED_LAYOUT):
             return png(self.figure, dpi, colours)
 
     def _draw(self, scene: Scene) -> None:

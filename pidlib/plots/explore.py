@@ -74,7 +74,8 @@ class Explorer:
         scene = comparison.at(ms)
         if not scene.loops:
             return settings_html(scene)
-        picture = Dashboard(comparison.curves, [scene]).picture(scene, SHARPNESS * DPI, 128)
+        dashboard = Dashboard(comparison.curves(scene), [scene])
+        picture = dashboard.picture(scene, SHARPNESS * DPI, 128)
         return image_html(picture, ALT) + settings_html(scene)
 
 
@@ -132,7 +133,7 @@ def ms_slider(
         notes = comparison.at(positions[-1]).notes
         publish({"text/html": notes_html(notes), "text/plain": "\n".join(notes)})
         return
-    dashboard = Dashboard(comparison.curves, scenes)
+    dashboard = Dashboard(comparison.curves(*scenes), scenes)
     frames = [
         Frame(f"Ms = {scene.ms:.2f}", dashboard.picture(scene, DPI, COLOURS), settings_html(scene))
         for scene in scenes

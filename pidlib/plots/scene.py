@@ -73,12 +73,19 @@ class Comparison:
         grid = sorted(checked_peak("Ms", ms) for ms in grid)
         for label in (label for label, tuner in tuners.items() if tuner is None):
             self._follow_front(label, grid)
-        self._scenes = {ms: self._scene(ms) for ms in grid}
-        self.curves = {label: self._curve(label) for label in tuners}
+        self._scenes: dict[float, Scene] = {}
+        for ms in reversed(grid):
+            self._scenes[ms] = self._scene(ms)
+            if not self._scenes[ms].loops:
+                break  # a tighter bound will fail too, and failing is slow
 
     def at(self, ms: float) -> Scene:
         """The scene at any Ms."""
         return self._scenes.get(ms) or self._scene(checked_peak("Ms", ms))
+
+    def curves(self, *more: Scene) -> dict[str, Curve]:
+        """Each method's (Ms, J) values, on the grid and in any further scenes."""
+        return {label: _curve(label, [*self._scenes.values(), *more]) for label in self._tuners}
 
     def _follow_front(self, label: str, grid: list[float]) -> None:
         """One sweep is quicker than single optima, which remain as the way out."""
@@ -122,13 +129,14 @@ class Comparison:
                     scene.costs[label] = self._yardstick.cost_of(loop.pid)
         return scene
 
-    def _curve(self, label: str) -> Curve:
-        points = {
-            (scene.loops[label].ms, scene.costs[label])
-            for scene in self._scenes.values()
-            if math.isfinite(scene.costs.get(label, math.inf))
-        }
-        return [ms for ms, _ in sorted(points)], [cost for _, cost in sorted(points)]
+
+def _curve(label: str, scenes: list[Scene]) -> Curve:
+    points = {
+        (scene.loops[label].ms, scene.costs[label])
+        for scene in scenes
+        if math.isfinite(scene.costs.get(label, math.inf))
+    }
+    return [ms for ms, _ in sorted(points)], [cost for _, cost in sorted(points)]
 
 
 def _sentence(label: str, message: object) -> str:

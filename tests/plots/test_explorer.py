@@ -46,13 +46,13 @@ def test_options_define_the_cost():
 
 
 def test_a_rule_without_a_knob_is_one_point():
-    peaks, costs = compare(TEXT, "AMIGO PI").curves["AMIGO PI"]
+    peaks, costs = compare(TEXT, "AMIGO PI").curves()["AMIGO PI"]
     assert peaks == [Loop(PLANT, rules.amigo_pi(PLANT)).ms] and len(costs) == 1
 
 
 def test_the_curve_starts_where_the_plant_allows():
     comparison = compare("exp(-0.2s)/(s-1)", "Optimal PID", grid=(1.2, 2.0, 3.0))
-    assert len(comparison.curves["Optimal PID"][0]) == 2
+    assert len(comparison.curves()["Optimal PID"][0]) == 2
     assert "can be reached" in comparison.at(1.2).notes[0]
 
 
