@@ -41,11 +41,18 @@ def repository(tmp_path_factory):
     return copy
 
 
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """A user's folder with an empty environment. Both installs share it, and one download."""
+    folder = tmp_path_factory.mktemp("user")
+    run(sys.executable, "-m", "venv", "env", cwd=folder)
+    yield folder
+    shutil.rmtree(folder)
+
+
 @pytest.fixture(scope="module", params=["wheel", "git URL"])
-def installed(request, repository, tmp_path_factory):
-    """Runs a program of a new environment, which holds pidlib and what pip brought with it."""
-    home = tmp_path_factory.mktemp("user")
-    run(sys.executable, "-m", "venv", "env", cwd=home)
+def installed(request, repository, home):
+    """Runs a program of that environment, which holds pidlib and what pip brought with it."""
 
     def program(name, *arguments):
         return run(home / "env" / "bin" / name, *arguments, cwd=home)
@@ -56,7 +63,7 @@ def installed(request, repository, tmp_path_factory):
         (source,) = home.glob("pidlib-*.whl")
     program("pip", "install", "--no-compile", source)
     yield program
-    shutil.rmtree(home)
+    program("pip", "uninstall", "--yes", "pidlib")
 
 
 def test_the_library_works(installed):
