@@ -17,6 +17,7 @@ _NUMBER = re.compile(
     (?P<unit>\ ?(?:%|°\ ?[CF]?|[^\W\d_]{1,5}(?:3?/[^\W\d_]{1,3})?))?"?""",
     re.VERBOSE,
 )
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # (5) and 5- for -5
 _WRITTEN_WITH = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:(?:,\d\d)*,\d{3}|[ ']\d{3})+)(?:\.\d*)?"),
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[. ']\d{3})+)(?:,\d+)?"),
@@ -62,7 +63,12 @@ def plain(cell: str) -> str:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(plain(cell)) if len(cell) < 100 else None
+    if len(cell) >= 100:
+        return None
+    cell = plain(cell)
+    if negative := _ACCOUNTING.fullmatch(cell):
+        cell = "-" + (negative[1] or negative[2])
+    return _NUMBER.fullmatch(cell)
 
 
 def number(cell: str, decimal: str) -> float:

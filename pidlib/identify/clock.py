@@ -52,7 +52,7 @@ def time_columns(columns: list[Column]) -> list[Column]:
 
     def ordered(column: Column) -> bool:
         steps = _steps(column)
-        return max(np.sum(steps > 0), np.sum(steps < 0)) > 0.8 * np.count_nonzero(steps)
+        return bool(max(np.sum(steps > 0), np.sum(steps < 0)) > 0.8 * np.count_nonzero(steps))
 
     def has_unit(column: Column) -> bool:
         return bool(names.seconds_per_unit(f"{column.title} ({column.unit})"))

@@ -49,6 +49,10 @@ def find_layout(text: bytes, decimal: str | None) -> Layout:
     else:
         header = _rejoined(head[:first], separator)[-12:]
     titles, units = _header(header, kinds)
+    for other in ",;\t " if above and not titles else "":  # a header typed with another separator
+        row = _split(above[-1][0].lstrip("# "), other)
+        if not titles and len(row) >= width and any(map(names.score, row)):
+            titles, units = _header([row], kinds) if len(row) == width or other != " " else ([], [])
     if separator == "," and decimal != "." and _cut_at_decimal_commas(titles, typical):
         raise PidlibError(
             f"In rows such as {tidy(','.join(typical[-1]))!r}, commas seem to be both separator "

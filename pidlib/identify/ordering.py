@@ -14,6 +14,11 @@ def row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[s
         choices.append("The rows come newest first and were reversed.")
         order, t, y = order[::-1], t[::-1], y[::-1]
     back = np.flatnonzero(np.diff(t) < 0)
+    if len(back) > 0.2 * len(t) and len(np.unique(t)) < 0.5 * len(t):
+        raise PidlibError(
+            f"The time goes back at {counted(len(back), 'row')} of {len(t):,}, so it is hardly a "
+            "time. Name another column with --time, or give the seconds between rows with --dt."
+        )
     largest = back[np.argsort(np.diff(t)[back])[:5]]
     for i in largest if len(back) <= 0.2 * len(t) else ():  # more than that is a shuffle
         earlier = (t[: i + 1] >= t[i + 1]) & (t[: i + 1] <= t[i + 1 :].max())

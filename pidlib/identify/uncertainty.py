@@ -52,7 +52,7 @@ def _rounding_errors(y: np.ndarray, residual: np.ndarray) -> list[np.ndarray]:
 
 
 def _covariance(record: Record, solution: Solution, noise: Noise, logarithms: float) -> np.ndarray:
-    """`logarithms` is how far the logarithms of gain and lag may stray where the data are silent."""
+    """Where the data are silent, log gain and log lag have the standard error `logarithms`."""
     lags = lags_of(solution.shape)
     # An edge between two samples fixes the delay to that interval, no worse and no better.
     sharp = not solution.structure.integrators and sum(lags) < 0.5

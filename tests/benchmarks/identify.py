@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -94,7 +95,9 @@ def main():
         path = Path(folder, "log.csv")
         for kind in ("plain", "historian"):
             for rows in ROWS:
-                write_log(path, rows, kind)
+                # Written elsewhere, since a child starts with its parent's peak of memory.
+                with ProcessPoolExecutor(1) as writer:
+                    writer.submit(write_log, path, rows, kind).result()
                 print(f"{kind:<10} {rows:>9,}", end=" ", flush=True)
                 subprocess.run([sys.executable, __file__, path], check=True)
     print(f"\n{'noise':<10} {'right model':>14} {'within 2 SE':>12}")

@@ -53,6 +53,8 @@ LAYOUTS = {
     "pandas numbers": log("0,1,2"),
     "R row names": log('"time" "u" "y"', '"{i}" {t} {u} {y}'),
     "numpy comment": log("# t u y", "{t:.18e} {u:.18e} {y:.18e}"),
+    "numpy comment with commas": log("# PV,time,OP", "{y:.18e} {t:.18e} {u:.18e}"),
+    "header with commas": log("time,PV,OP", "{t}\t{y}\t{u}"),
     "matlab comment": log("% time  u  y", "   {t:.7e}   {u:.7e}   {y:.7e}"),
     "fortran": log("t u y", lambda *row: " ".join(f"{v:.6E}".replace("E", "D") for v in row)),
     "spaces in names": log("Time (s)   Valve position (%)   Tank level", "{t:8} {u:12} {y:12}"),

@@ -193,6 +193,16 @@ def test_input_logged_only_on_change(read):
     assert_same(read(own.replace(",,\n", ",20,50.5\n", 1)))
 
 
+@pytest.mark.parametrize("form", ["({})", "{}-", "\u2212{}"])
+def test_negative_numbers(read, form):
+    np.testing.assert_array_equal(read(log("t,u,y", "{t},{u}," + form.format("{y}"))).y, -Y)
+
+
+def test_a_log_in_automatic_gets_a_warning(read):
+    test = read(log("t,SP,PV,OP", "{t},{u},{y},{noise}"))
+    assert test.input_name == "OP" and "automatic" in test.warnings[0]
+
+
 def test_switch_as_input(read):
     test = read(
         log("time,Heater status,temp", lambda t, u, y: f"{t},{'ON' if u > 45 else 'OFF'},{y}")

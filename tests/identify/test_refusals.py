@@ -39,6 +39,7 @@ REFUSED = {
     "two inputs": (log("t,A.OP,B.OP,PV", "{t},{u},{u},{y}"), {}, "--input"),
     "two tests": (PLAIN + log("", "{t},{u},{noise}"), {}, "several tests"),
     "sawtooth": (log("time,u,y", lambda t, u, y: f"{t % 20},{u},{y}"), {}, "goes back"),
+    "no time at all": (log("Cycle time,u,y", "{noise:.1f},{u},{y}"), {}, "hardly a time"),
     "commas twice": (commas(PLAIN), {}, "both separator and decimal"),
     "commas twice, no header": (commas(log("")), {}, "both separator and decimal"),
     "thousands or not": (HUNDREDS, {}, "--decimal"),
