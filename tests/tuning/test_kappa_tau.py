@@ -23,8 +23,8 @@ def test_the_tables_where_delay_equals_lag():
 def test_the_reading_of_a_double_lag():
     delay = 3 - math.e
     total = brentq(lambda t: (1 + t) * math.exp(-t) - math.exp(-1), 1, 5)
-    by_hand = rules.kappa_tau_pi(Plant.from_lags(1, [total - delay], delay))
-    assert vars(rules.kappa_tau_pi(Plant.parse("1/(s+1)^2"))) == pytest.approx(vars(by_hand))
+    closed_form = rules.kappa_tau_pi(Plant.from_lags(1, [total - delay], delay))
+    assert vars(rules.kappa_tau_pi(Plant.parse("1/(s+1)^2"))) == pytest.approx(vars(closed_form))
 
 
 @pytest.mark.parametrize("rule", [rules.kappa_tau_pi, rules.kappa_tau_pid])
