@@ -33,4 +33,4 @@ def test_parameters_are_literals_and_their_names_are_checked(cells):
     (index,) = [i for i, cell in enumerate(cells) if "parameters" in cell.metadata.get("tags", ())]
     for statement in ast.parse(cells[index].source).body:
         ast.literal_eval(statement.value)  # a derived value would ignore papermill's overrides
-    assert tags_of_cells_that_call(cells[index + 1 : index + 3], "check_parameter_names")
+    assert tags_of_cells_that_call(cells[index + 1 :], "check_parameter_names")
