@@ -54,7 +54,8 @@ def test_equations_render(tab):
 
 
 def test_no_markup_shows_through(tab):
-    raw = r"\\[A-Za-z]{2,}|\\[(\[]|\$[^$\s][^$\n]*\$|\$\$|\{(?:glue|cite|ref|doc)[:}]|\*\*\w[^*\n]*\*\*|``"
+    tex = r"\\[A-Za-z]{2,}|\\[(\[]|\$[^$\s][^$\n]*\$|\$\$"
+    raw = tex + r"|\{(?:glue|cite|ref|doc)[:}]|\*\*\w[^*\n]*\*\*|``"
     assert re.findall(f".{{0,30}}(?:{raw}).{{0,30}}", tab.page.evaluate(PROSE)) == []
 
 
@@ -149,3 +150,10 @@ def test_a_launch_button_opens_this_repository_or_none(site, name):
     for launch in launches:
         assert "/".join(address.removesuffix(".git").split("/")[3:5]) in unquote(launch)
         assert launch.endswith(f"lab/tree/{notebook}")
+
+
+def test_a_request_that_leaves_the_origin_is_noticed(open_tab, site_url):
+    tab = open_tab(site_url + "book/")  # so that the book's own style sheets count as foreign
+    tab.page.goto(site_url + "book/intro.html")
+    assert any(url.startswith(site_url + "_static/") for url in tab.foreign)
+    tab.page.close()
