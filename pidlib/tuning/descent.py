@@ -6,7 +6,7 @@ refuses unstable loops, and can hand its curvature on to the next point of a fro
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ Objective = Callable[[np.ndarray], tuple[float, np.ndarray] | None]
 
 SLACK = 1e-7  # the relative excess over a bound that still counts as meeting it
 _LONGEST_STEP = np.array([0.5, 2.0, 0.5, 1.0])  # in the units of `Descent._units`
+_SAME_OPTIMUM = 0.08
 _MAX_STEPS = 120
 _TOLERANCE = 1e-7  # what a last step may still gain, as a share of the cost
 
@@ -70,9 +71,14 @@ class Descent:
         """The logarithm of the worst ratio of a peak to its bound."""
         return float((self.spectrum.log_peaks(gains, self.kinds)[0] - self.log_bounds).max())
 
-    def run(self, gains: np.ndarray, curvature: np.ndarray | None = None) -> Point | None:
-        """The best point that meets the bounds, if any was found."""
-        x = np.array([gains[0], math.log(gains[1]) if gains[1] else -np.inf, gains[2], 0.0])
+    def run(
+        self, gains: np.ndarray, curvature: np.ndarray | None = None, known: Sequence[Point] = ()
+    ) -> Point | None:
+        """The best point that meets the bounds, if any was found.
+
+        A search that arrives beside one of the `known` optima ends there.
+        """
+        x = _variables(gains)
         if self.excess_only:
             x[3] = max(self.excess(gains), self.floor[3])
         if (outcome := self._cost(x)) is None:
@@ -84,6 +90,10 @@ class Descent:
             violation = limits.violation
             if violation <= SLACK and (best is None or cost < best.log_cost):
                 best = Point(cost, _gains(x), hessian)
+            for other in known:
+                distance = abs(_variables(other.gains)[self.free] - x[self.free]) / units
+                if distance.max() < _SAME_OPTIMUM and cost + 5 * violation >= other.log_cost:
+                    return other
             reach = radius * _LONGEST_STEP[self.free] * units
             step, multipliers, repaired = self._step(x, hessian, slope, limits, reach)
             penalty = max(1.5 * multipliers.sum() + 0.01, penalty / 2)
@@ -204,6 +214,10 @@ class Descent:
     def _highest(self, limits: _Limits, step: np.ndarray, row: int) -> float:
         after = (limits.values + limits.jacobian.dot(step))[: -len(self.held)]
         return float(after.reshape(len(self.kinds), -1)[row].max())
+
+
+def _variables(gains: np.ndarray) -> np.ndarray:
+    return np.array([gains[0], math.log(gains[1]) if gains[1] else -np.inf, gains[2], 0.0])
 
 
 def _gains(x: np.ndarray) -> np.ndarray:

@@ -171,7 +171,7 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Solution]:
         followed = problem.follow(bounds, _extrapolated(solutions, rising[: i + 1]))
         far = bounds.ms - 1 > 2.5 * (rising[checked].ms - 1)
         if followed is None or far or i == len(rising) - 1:
-            fresh = problem.solve(bounds)
+            fresh = problem.solve(bounds, followed)
             if followed is None or _better(fresh, followed):
                 followed = back = fresh
                 for j in range(i - 1, checked, -1):

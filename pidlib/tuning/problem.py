@@ -1,6 +1,7 @@
 """One optimisation problem: a plant, a controller structure and a cost, under any bounds."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,13 @@ from .starts import scan
 # Enough for the search; the cost that is reported comes from `Loop`.
 _RESOLUTION = Resolution(points=10)
 _TOLERANCE = 1e-6
+_DIED_OUT = died_out(_TOLERANCE)
 _SHORT = 2**12  # pieces; a loop that rings for longer is not worth following
 _NAMES = ("Ms", "Mt", "Mks")
+
+
+class _Unstable(Exception):
+    pass
 
 
 class Solution(NamedTuple):
@@ -53,21 +59,35 @@ class Problem:
         self._max_length = _SHORT
         self.spectrum = Spectrum(plant, self.tf, self.sign, tightest)
 
-    def _stable_loop(self, gains: np.ndarray) -> OpenLoop | None:
-        loop = OpenLoop(self.form, tuple((self.sign * gains).tolist()))
-        return loop if is_stable(loop) else None
+    def _loop(self, gains: np.ndarray) -> OpenLoop:
+        return OpenLoop(self.form, tuple((self.sign * gains).tolist()))
 
     def _stability_only(self, gains: np.ndarray) -> tuple[float, np.ndarray] | None:
-        return (0.0, np.zeros(3)) if self._stable_loop(gains) else None
+        return (0.0, np.zeros(3)) if is_stable(self._loop(gains)) else None
 
     def log_cost(self, gains: np.ndarray, gradient: bool = True) -> tuple[float, np.ndarray] | None:
-        if (loop := self._stable_loop(gains)) is None:
+        loop = self._loop(gains)
+        # Along a search most loops show that they are stable by dying out at once.
+        checked = self.factors is None or not gradient or not loop.delay
+        if checked and not is_stable(loop):
             return None
         if self.factors is None:
             return -math.log(gains[1]), np.array([0, -1 / gains[1], 0])
+
+        def stop(amplitude: np.ndarray, area: np.ndarray, time: float) -> bool:
+            nonlocal checked
+            if not (checked or amplitude[0] < 0.01):
+                if not is_stable(loop):
+                    raise _Unstable
+                checked = True
+            return _DIED_OUT(amplitude, area, time)
+
         system = period_map(loop, _RESOLUTION, gradient=gradient)
         length = min(self._max_length * len(system.widths), MAX_LENGTH // 2)
-        curves = march(system, died_out(_TOLERANCE), _TOLERANCE, length)
+        try:
+            curves = march(system, stop, _TOLERANCE, length)
+        except _Unstable:
+            return None
         if not curves.complete:
             return None
         cost = sum(
@@ -78,15 +98,19 @@ class Problem:
         assert isinstance(cost, np.ndarray)
         return math.log(cost[0]), cost[1:] * (self.sign / cost[0])
 
-    def solve(self, bounds: Bounds) -> Solution:
-        """The best of the local searches from the scan's most promising starts."""
+    def solve(self, bounds: Bounds, known: Solution | None = None) -> Solution:
+        """The best of a `known` optimum and the searches from the scan's most promising starts."""
         self._require_finite_optimum(bounds)
-        points = [p for start in self._starts(bounds) if (p := self._descend(bounds, start))]
+        points = [known.point] if known else []
+        for start in self._starts(bounds):
+            points += filter(None, [self._descend(bounds, start, known=points)])
         if points and self.integral_may_vanish:
             gains = min(points, key=_by_cost).gains.copy()
             gains[1] = self._least_ki(gains)
             points += filter(None, [self._descend(bounds, Point(math.inf, gains))])
         for point in sorted(points, key=_by_cost):
+            if known and point is known.point:
+                return known
             if solution := self._verified(bounds, point):
                 return solution
         relation = ", ".join(
@@ -118,13 +142,15 @@ class Problem:
         above = (abs(spectrum.loop(gains.dot(spectrum.terms))) > 1).nonzero()[0]
         return 1e-6 * max(gains[0] * spectrum.w[above.max(initial=0)], gains[1])
 
-    def _descend(self, bounds: Bounds, start: Point, margin: float = 0.0) -> Point | None:
+    def _descend(
+        self, bounds: Bounds, start: Point, margin: float = 0.0, known: Sequence[Point] = ()
+    ) -> Point | None:
         inner = Bounds(*(bound * (1 - 6 * SLACK - margin) for bound in bounds))
         least_ki = min(self._least_ki(start.gains), start.gains[1])
         descent = Descent(
             self.spectrum, inner, self.free, self.log_cost, self.held, least_ki=least_ki
         )
-        return descent.run(start.gains, start.curvature)
+        return descent.run(start.gains, start.curvature, known)
 
     def _verified(self, bounds: Bounds, point: Point | None) -> Solution | None:
         """Hold the result against the exact peaks, and back off if the grid missed a little."""
@@ -178,7 +204,7 @@ class Problem:
         for factor in (1, 1.5, 3, 8, 30, 300, 1e4):
             gains = scan(self.spectrum, bounds.loosened(factor), self.free, per_decade=7).gains
             sample = gains[:: len(gains) // 60 + 1]
-            stable = [start for start in sample if self._stable_loop(start)]
+            stable = [start for start in sample if is_stable(self._loop(start))]
             stable.sort(key=descent.excess)
             points += filter(None, map(descent.run, stable[:3]))
             if points:

@@ -17,7 +17,7 @@ from pidlib import PID, Loop, Plant, optimal_pid, pareto_front, rules
 
 FINE, CHEAP = (10, 10_000), (3, 1_000)  # Padé order, points in time
 FRONT = np.linspace(1.3, 2.0, 15)
-FREQUENCIES = 1j * np.geomspace(0.01, 100, 2000)
+FREQUENCIES = 1j * np.geomspace(0.03, 30, 600)
 _serial = itertools.count(1)
 
 
@@ -45,12 +45,15 @@ def pade_iae(plant, gains, setting):
 
 
 def slsqp(plant, ms, start, setting):
-    """The usual way: finite differences around the simulation, Ms and Mt on a grid."""
+    """The usual way: finite differences around the simulation, Ms and Mt on a grid.
+
+    The tolerance is the loosest tried that still comes within 0.1 % of the best cost.
+    """
     response = plant(FREQUENCIES)
 
     def room(gains):
         loop = response * PID(*gains)(FREQUENCIES)
-        return [ms - abs(1 / (1 + loop)).max(), ms - abs(loop / (1 + loop)).max()]
+        return np.append(abs(1 + loop) - 1 / ms, 1 - abs(loop / (1 + loop)) / ms)
 
     result = minimize(
         lambda gains: np.log(min(pade_iae(plant, gains, setting), 1e6)),
@@ -58,7 +61,7 @@ def slsqp(plant, ms, start, setting):
         method="SLSQP",
         bounds=[(0.05, 1.5), (0.05, 1.0), (0.0, 0.8)],
         constraints={"type": "ineq", "fun": room},
-        options={"ftol": 1e-6},
+        options={"ftol": 1e-4, "eps": 1e-4},
     )
     if not result.success:
         raise RuntimeError(f"The baseline did not converge: {result.message}")
