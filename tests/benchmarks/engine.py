@@ -5,9 +5,11 @@ processor time, the median of the repeats.
 """
 
 import itertools
+import runpy
 import statistics
 import time
 import tracemalloc
+from pathlib import Path
 
 import control
 import numpy as np
@@ -15,6 +17,7 @@ from scipy.optimize import minimize
 
 from pidlib import PID, Loop, Plant, optimal_pid, pareto_front, rules
 
+TESTS = Path(__file__).parent.parent
 FINE, CHEAP = (10, 10_000), (3, 1_000)  # Padé order, points in time
 FRONT = np.linspace(1.3, 2.0, 15)
 FREQUENCIES = 1j * np.geomspace(0.03, 30, 600)
@@ -85,14 +88,15 @@ def report(title, ours, baselines, error):
 
 
 def compare_iae():
-    # At this setting the load response never changes sign, so the IAE is exactly 1/ki.
-    pid = rules.simc(new_plant(), tau_c=2)
-    gains = pid.kp, pid.ki, pid.kd
+    gains = 0.87, 0.64, 0.48
+    pid = PID(*gains)
+    plain_iae = runpy.run_path(str(TESTS / "analysis" / "plain_integrator.py"))["plain_iae"]
+    reference = plain_iae(new_plant(), pid, t_end=70, steps=400)[1]
     report(
         "IAE of a new loop",
         timed(lambda plant: Loop(plant, pid).iae("input"), 300),
         {s: timed(lambda plant, s=s: pade_iae(plant, gains, s), 15) for s in (FINE, CHEAP)},
-        lambda value: f"error {abs(value * pid.ki - 1):.0e}",
+        lambda value: f"error {abs(value / reference - 1):.0e}",
     )
 
 
