@@ -175,7 +175,7 @@ class Response:
         # A derivative kick dwarfs the final value, so the smaller of the two is the measure.
         reference = np.minimum(largest, np.where(self._finals, abs(self._finals), np.inf))
         alive = (sizes > _SETTLED * reference + 1e-12 * largest).any(axis=0)
-        return self._borders[min(alive.nonzero()[0].max(initial=0) + 2, len(alive))]
+        return self._borders[min(int(alive.nonzero()[0].max(initial=0)) + 2, len(alive))]
 
     def _diverged_by(self, error: np.ndarray) -> float:
         """Long enough to show the growth: an error of 20, or twenty swings."""
