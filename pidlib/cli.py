@@ -32,7 +32,7 @@ _LOG: Flags = {
     "--dt": ("X", "the seconds from one row to the next, if there is no time column"),
     "--time-unit": ("UNIT", "ms, s, min, h or d: the unit of the times, or of a typed plant"),
     "--decimal": ("MARK", "the decimal mark, . or ,"),
-    "--date-order": ("ORDER", "dmy or mdy"),
+    "--date-order": ("ORDER", "dmy, mdy or ymd"),
     "--encoding": ("NAME", "the text encoding, such as cp1250"),
     "--sheet": ("SHEET", "the worksheet, by name or by number from 1"),
 }

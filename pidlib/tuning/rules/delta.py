@@ -29,7 +29,8 @@ def delta_pi(plant: Plant, delta: float = 1.6, *, c: float = 2.5) -> PID:
     The product :math:`c = k K_c \tau_I` sets the damping (SIMC has 4).
 
     .. math::
-        f = \frac{1 + \sqrt{1 + 4/c^2}}{2}, \qquad a = \frac{\arctan(c\sqrt f)}{\sqrt f}, \qquad
+        f = \frac{1 + \sqrt{1 + 4/c^2}}{2}, \qquad a = \frac{\arctan(c\sqrt f)}{\sqrt f},
+
         K_c = \frac{a}{(\delta + 1) k\theta}, \qquad \tau_I = \frac{c(\delta + 1)\theta}{a}.
 
     Range: any other plant that is stable or has one integrator is first replaced by the

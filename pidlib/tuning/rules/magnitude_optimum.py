@@ -68,7 +68,8 @@ def drmo(plant: Plant | Areas) -> PID:
 
     .. math::
 
-        k_p = \frac{A_3}{\xi_2 + \operatorname{sgn}(\xi_2) |A_1| \sqrt{A_2^2 - A_1 A_3}}, \qquad
+        k_p = \frac{A_3}{\xi_2 + \operatorname{sgn}(\xi_2) |A_1| \sqrt{A_2^2 - A_1 A_3}},
+
         k_i = \frac{(1 + k_p A_0)^2}{2 A_1}, \qquad \xi_2 = A_1 A_2 - A_0 A_3
 
     Range: as for `mo`, and :math:`A_2^2 \ge A_1 A_3`.
