@@ -5,6 +5,7 @@ import re
 import nbformat
 import pytest
 
+from pidlib.studies.ledger import count_verdicts
 from pidlib.studies.printed import STUDIES, study_rows
 from tools import findings
 from tools.notebooks import BOOK, outputs
@@ -50,3 +51,11 @@ def test_the_prose_quotes_only_numbers_that_are_computed(name):
 def test_every_printed_result_has_one_entry(study):
     entries = [entry for entry in findings.ledger_entries(NOTEBOOKS) if entry.study == study]
     assert [(e.id, e.printed) for e in entries] == [(r.id, r.printed) for r in study_rows(study)]
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_the_readme_gives_the_ledgers_counts(study):
+    entries = [entry for entry in findings.ledger_entries(NOTEBOOKS) if entry.study == study]
+    readme = (BOOK.parent / "README.md").read_text(encoding="utf-8")
+    (row,) = [line for line in readme.splitlines() if f"(book/{study}.ipynb) |" in line]
+    assert row.endswith(f"| {' | '.join(map(str, count_verdicts(entries).values()))} |")
