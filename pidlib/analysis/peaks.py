@@ -60,7 +60,13 @@ def search_grid(
     features += [1 / loop.delay if loop.delay else 1.0]
     step = 2.3 / (14 + 2 * len(loop.den))
     span = np.arange(math.log(min(features)) - 6, math.log(max(features)) + 6, step)
-    parts = [np.exp(span), np.array([*loop.near_crossovers, *loop.crossovers, *extra])]
+    # A magnitude that levels off can still have a shallow peak far above every feature.
+    tail = np.arange(span[-1], min(span[-1] + 11, 300 / len(loop.den)), 0.5)
+    parts = [
+        np.exp(span),
+        np.exp(tail),
+        np.array([*loop.near_crossovers, *loop.crossovers, *extra]),
+    ]
     for root in roots:
         if root.imag > 2 * abs(root.real):
             width = max(abs(root.real), 1e-10 * root.imag)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import control
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
@@ -99,6 +99,7 @@ def test_a_narrow_late_resonance_is_seen(w):
 
 @settings(max_examples=150)
 @given(st.integers(0, 10**6))
+@example(238)  # a shallow peak of Mks, 400 times above the filter's corner
 def test_random_loops_against_pade_poles_and_a_dense_grid(seed):
     loop = random_loop(seed)
     poles = control.feedback(loop.plant.to_control(14) * loop.pid.to_control()).poles()
