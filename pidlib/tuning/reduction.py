@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
+from scipy.optimize import brentq
+
 from ..models import PID, PidlibError, Plant
 from ..models.errors import non_negative
 from ..models.plant import require_plant
@@ -179,14 +181,15 @@ def _reduce(
     if knob is not None or not factors.pairs:
         return model_at(knob or 0.0)
     # The delay depends on the knob, which defaults to the delay: climb to the first fixed point.
-    time = 0.0
-    for _ in range(150):
-        model = model_at(time)
-        if abs(model.delay - time) <= 1e-12 * time:
-            return model
-        if model.delay > 1e12 * (factors.delay + factors.pairs[0][0]):
-            break
-        time = model.delay
+    below = time = 0.0
+    while time < 1e12 * (factors.delay + factors.pairs[0][0]):
+        if (delay := model_at(time).delay) <= time:
+            if delay < time:
+                time = brentq(lambda t: model_at(t).delay - t, below, time, xtol=1e-14 * time)
+            if abs((model := model_at(time)).delay - time) <= 1e-9 * time:
+                return model
+            break  # the delay jumps past the knob
+        below, time = time, max(delay, 1.05 * time)
     raise PidlibError(
         f"For the plant {plant} no closed-loop time constant equals the delay of the reduced "
         "model, so there is no default; give tau_c or lam."

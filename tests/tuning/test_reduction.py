@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from pidlib import PidlibError, Plant, half_rule, k_simc_reduction
@@ -102,6 +102,7 @@ def test_no_jump_where_one_numerator_rule_hands_over_to_the_next(reduce, border)
 @both
 @quick
 @given(st.lists(times, min_size=2, max_size=4, unique=True), times, times)
+@example(lags=[1.55, 6.85], lead=5.15, delay=1.1)  # plain iteration does not settle here
 def test_the_default_knob_is_the_reduced_delay(reduce, lags, lead, delay):
     plant = Plant.from_lags(1, lags, delay, leads=[lead])
     model = reduce(plant, 1)
