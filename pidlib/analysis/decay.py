@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models import PidlibError
-from ..models.errors import non_negative
+from ..models.errors import non_negative, require_choice
 from .areas import signal
-from .held_input import require_choice
 from .response import Response
 
 # For each definition, the index of the first peak of the earlier pair and of the later pair.

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models import PID, PidlibError, Plant
-from ..models.errors import finite, non_negative, positive, require_type
-from .held_input import held_plant, require_choice
+from ..models.errors import finite, non_negative, positive, require_choice, require_type
+from .held_input import held_plant
 
 
 @dataclass(frozen=True)

@@ -13,18 +13,13 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from ..models import PidlibError, Plant
-from ..models.errors import finite, non_negative, positive
+from ..models.errors import finite, non_negative, positive, require_choice
 from .realisation import state_space
 
 MAX_SAMPLES = 5_000_000
 
 Stepper = Callable[[float], float]
 """Takes the input of this sample and returns the output at the next."""
-
-
-def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise PidlibError(f"{name} is {value!r:.60}; choose from {', '.join(map(repr, choices))}.")
 
 
 def _split_delay(delay: float, sample_time: float) -> tuple[int, float]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..models import PID, PidlibError, Plant
 from ..models.errors import positive, require_type
-from ..models.plant import require_plant
+from ..models.plant import is_biproper, require_plant
 from .iae import ERROR, LOAD, iae, vanishes
 from .march import died_out, resolved_march
 from .margins import NO_MARGINS, Margins, margins
@@ -106,7 +106,7 @@ class Loop:
         pid, plant = self.pid, self.plant
         if not (pid.ki and math.isfinite(self.iae(kind))):
             raise PidlibError("The IAE has a gradient only for a stable loop with ki ≠ 0.")
-        if plant.delay and not pid.tf and len(plant.num) == len(plant.den):
+        if plant.delay and not pid.tf and is_biproper(plant):
             raise PidlibError(
                 "Any unfiltered derivative makes this loop unstable, so the IAE has no slope in "
                 "kd. Give the PID a filter time tf."

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..models import PID, PidlibError, Plant
-from ..models.errors import positive, require_type
+from ..models.errors import positive, require_choice, require_type
 from ..models.plant import require_plant
-from .held_input import HeldPlant, require_choice
+from .held_input import HeldPlant
 from .margins import NO_MARGINS, Margins
 from .pulse import Pulse, gain_crossovers, is_stable, sampled_plant, search_angles
 

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from ..models import PID, PidlibError, Plant
 from ..models import polynomials as poly
-from ..models.pid import term_polynomials
+from ..models.pid import numerator, term_polynomials
 
 _WIDEST = 1e20  # ratio of time scales; beyond it their powers leave the range of floats
 
@@ -92,11 +92,7 @@ class OpenLoop:
     def __init__(self, form: Structure, gains: tuple[float, float, float]) -> None:
         self.form, self.den, self.delay = form, form.den, form.delay
         self.gains = [gain * unit for gain, unit in zip(gains, form.gain_units, strict=True)]
-        controller = [0.0, 0.0, 0.0]
-        for gain, term in zip(self.gains, form.controller_terms, strict=True):
-            for i, c in enumerate(term, 3 - len(term)):
-                controller[i] += gain * c
-        self.controller = poly.trim(controller)
+        self.controller = numerator(self.gains, form.controller_terms)
         self.num = poly.trim(poly.multiply(self.controller, form.plant.num))
         if not max(map(abs, self.num)) < 1e60:
             raise PidlibError("The loop gain is above 1e60; check the units of the gains.")

@@ -1,6 +1,7 @@
 """The error and the warning of pidlib, and the checks on single numbers."""
 
 import math
+from collections.abc import Sequence
 
 
 class PidlibError(ValueError):
@@ -46,3 +47,8 @@ def require_type(name: str, value: object, kind: type, hint: str = "") -> None:
     """Refuse an argument of the wrong class before it fails somewhere obscure."""
     if not isinstance(value, kind):
         raise PidlibError(f"{name} must be a {kind.__name__}, not {value!r:.60}. {hint}".strip())
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise PidlibError(f"{name} is {value!r:.60}; choose from {', '.join(map(repr, choices))}.")

@@ -1,6 +1,7 @@
 """The PID controller and its three forms."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .errors import PidlibError, finite, non_negative
 from .notation import number_text, signed_sum
+from .polynomials import trim
 
 
 class Settings(NamedTuple):
@@ -130,13 +132,16 @@ def term_polynomials(
     return numerators, lag + origin
 
 
+def numerator(gains: Sequence[float], terms: list[list[float]]) -> list[float]:
+    """The terms of `term_polynomials`, each times its gain, added up."""
+    num = [0.0, 0.0, 0.0]
+    for gain, term in zip(gains, terms, strict=True):
+        for i, c in enumerate(term, 3 - len(term)):
+            num[i] += gain * c
+    return trim(num)
+
+
 def transfer_function(pid: PID) -> tuple[list[float], list[float]]:
     """Numerator and denominator of the controller."""
     terms, den = term_polynomials(pid.ki != 0, pid.kd != 0, pid.tf)
-    num = [0.0, 0.0, 0.0]
-    for gain, term in zip((pid.kp, pid.ki, pid.kd), terms, strict=True):
-        for i, c in enumerate(term, 3 - len(term)):
-            num[i] += gain * c
-    while len(num) > 1 and num[0] == 0:
-        del num[0]
-    return num, den
+    return numerator((pid.kp, pid.ki, pid.kd), terms), den

@@ -185,3 +185,8 @@ class Plant:
 
 def require_plant(plant: object) -> None:
     require_type("The plant", plant, Plant, "Make one with Plant.parse('exp(-s)/(5s+1)').")
+
+
+def is_biproper(plant: Plant) -> bool:
+    """Whether the output jumps with the input: as many zeros as poles."""
+    return len(plant.num) == len(plant.den)

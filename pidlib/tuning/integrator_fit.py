@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from ..analysis.open_loop import Tangent, steepest_chord, steepest_tangent, step_response
 from ..models import PidlibError, PidlibWarning, Plant
 from ..models.errors import finite, positive
-from ..models.plant import require_plant
-from .reduction import is_biproper
+from ..models.plant import is_biproper, require_plant
 
 _LEAST_SAMPLES = 4
 _SCAN = 128  # delays tried across the window

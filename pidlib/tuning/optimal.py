@@ -140,7 +140,7 @@ def pareto_front(
     if isinstance(ms, str) or not np.iterable(ms):
         raise PidlibError(f"ms must be a list of values, such as [1.4, 1.6], not {ms!r:.60}.")
     asked = [_bounds(value, mt, mks) for value in ms]
-    share, tf = finite("servo_weight", servo_weight), non_negative("The filter time tf", tf)
+    share, tf = checked_servo_weight(servo_weight), non_negative("The filter time tf", tf)
     _check_choices(plant, structure, share, criterion)
     if "D" in structure and not tf and mks < math.inf:
         raise PidlibError("An unfiltered derivative has infinite Mks; give tf with an mks bound.")
@@ -241,6 +241,13 @@ def _held(equal: Sequence[str], bounds: Bounds) -> tuple[int, ...]:
     return tuple(sorted({Bounds._fields.index(name) for name in names}))
 
 
+def checked_servo_weight(servo_weight: float) -> float:
+    share = finite("servo_weight", servo_weight)
+    if not 0 <= share <= 1:
+        raise PidlibError(f"servo_weight is {share:g}; it must be from 0 to 1.")
+    return share
+
+
 def _checked_weights(weights: Any) -> tuple[float, float]:
     if np.shape(weights) != (2,):
         raise PidlibError(f"weights must be (output IAE, input IAE), not {weights!r:.60}.")
@@ -252,8 +259,6 @@ def _check_choices(plant: Plant, structure: str, servo_weight: float, criterion:
         raise PidlibError(f"Unknown structure {structure!r}; choose 'PID', 'PI' or 'PD'.")
     if criterion not in ("IAE", "IE"):
         raise PidlibError(f"Unknown criterion {criterion!r}; choose 'IAE' or 'IE'.")
-    if not 0 <= servo_weight <= 1:
-        raise PidlibError(f"servo_weight is {servo_weight:g}; it must be from 0 to 1.")
     if plant.num[-1] == 0:
         raise PidlibError(
             "The plant has a zero at s = 0, so no controller can hold its output at a set point "

@@ -13,6 +13,7 @@ from ..analysis.period_map import Resolution, period_map
 from ..analysis.stability import is_stable
 from ..analysis.transfer import OpenLoop, scaled, structure
 from ..models import PID, PidlibError, Plant
+from ..models.plant import is_biproper
 from .bounds import Bounds, Spectrum
 from .descent import SLACK, Descent, Point
 from .starts import scan
@@ -23,10 +24,6 @@ _TOLERANCE = 1e-6
 _DIED_OUT = died_out(_TOLERANCE)
 _SHORT = 2**12  # pieces; a loop that rings for longer is not worth following
 _NAMES = ("Ms", "Mt", "Mks")
-
-
-class _Unstable(Exception):
-    pass
 
 
 class Solution(NamedTuple):
@@ -50,7 +47,7 @@ class Problem:
         # With direct feed-through any unfiltered derivative destabilises the loop, unless there
         # is no delay and the feed-through has the sign of the steady state.
         harmless = not plant.delay and (plant.num[0] > 0) == (plant.num[-1] > 0)
-        derivative = "D" in name and bool(tf or harmless or len(plant.num) < len(plant.den))
+        derivative = "D" in name and bool(tf or harmless or not is_biproper(plant))
         self.free = [0] + [1] * ("I" in name) + [2] * derivative
         self.tf = tf if derivative else 0.0
         self.form = structure(plant, "I" in name, derivative, self.tf)
@@ -68,27 +65,22 @@ class Problem:
     def log_cost(self, gains: np.ndarray, gradient: bool = True) -> tuple[float, np.ndarray] | None:
         loop = self._loop(gains)
         # Along a search most loops show that they are stable by dying out at once.
-        checked = self.factors is None or not gradient or not loop.delay
-        if checked and not is_stable(loop):
+        stable = None if self.factors and gradient and loop.delay else is_stable(loop)
+        if stable is False:
             return None
         if self.factors is None:
             return -math.log(gains[1]), np.array([0, -1 / gains[1], 0])
 
         def stop(amplitude: np.ndarray, area: np.ndarray, time: float) -> bool:
-            nonlocal checked
-            if not (checked or amplitude[0] < 0.01):
-                if not is_stable(loop):
-                    raise _Unstable
-                checked = True
-            return _DIED_OUT(amplitude, area, time)
+            nonlocal stable
+            if stable is None and not amplitude[0] < 0.01:
+                stable = is_stable(loop)
+            return stable is False or _DIED_OUT(amplitude, area, time)
 
         system = period_map(loop, _RESOLUTION, gradient=gradient)
         length = min(self._max_length * len(system.widths), MAX_LENGTH // 2)
-        try:
-            curves = march(system, stop, _TOLERANCE, length)
-        except _Unstable:
-            return None
-        if not curves.complete:
+        curves = march(system, stop, _TOLERANCE, length)
+        if stable is False or not curves.complete:
             return None
         cost = sum(
             factor * iae(loop, curves, signal)

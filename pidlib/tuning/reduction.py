@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from ..models import PID, PidlibError, Plant
 from ..models.errors import non_negative
-from ..models.plant import require_plant
+from ..models.plant import is_biproper, require_plant
 
 MIN_DAMPING = 0.7
 # A lead takes the lag below it only if it is less than 1.6 times as long, rounding aside.
@@ -125,11 +125,6 @@ def k_simc_model(plant: Plant, order: int = 1, lam: float | None = None) -> LagM
     return _reduce(
         plant, order, knob, _rules_3a_to_3c, lambda kept, neglected: neglected**2 / (2 * kept)
     )
-
-
-def is_biproper(plant: Plant) -> bool:
-    """Whether the output jumps with the input: as many zeros as poles."""
-    return len(plant.num) == len(plant.den)
 
 
 def bearable(plant: Plant, pid: PID) -> PID:

@@ -15,7 +15,7 @@ from ..models.errors import finite, non_negative
 from ..models.plant import require_plant
 from .bounds import checked_peak
 from .matching import match_knob
-from .optimal import Design, optimal_pid
+from .optimal import Design, checked_servo_weight, optimal_pid
 from .registry import RULES, Rule
 
 Status = Literal[
@@ -97,10 +97,7 @@ def score_rules(
 
 def checked_terms(ms: float, servo_weight: float) -> tuple[float, float]:
     """The two numbers that a comparison rests on, refused before any work starts."""
-    ms, share = checked_peak("Ms", finite("Ms", ms)), finite("servo_weight", servo_weight)
-    if not 0 <= share <= 1:
-        raise PidlibError(f"servo_weight is {share:g}; it must be from 0 to 1.")
-    return ms, share
+    return checked_peak("Ms", finite("Ms", ms)), checked_servo_weight(servo_weight)
 
 
 def chosen_rules(choices: Iterable[RuleChoice] | None) -> list[Rule]:

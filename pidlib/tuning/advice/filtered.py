@@ -3,6 +3,7 @@
 import math
 
 from ...models import PidlibError, Plant
+from ...models.plant import is_biproper
 from ..optimal import Design, optimal_pid
 
 _ROUNDS = 8
@@ -17,7 +18,7 @@ def optimal_filtered_pid(plant: Plant, ms: float, servo_weight: float, ratio: fl
     needs more phase lead than the ratio allows gets a lighter filter.
     """
     # With direct feed-through and a delay, only a filtered derivative can be stable.
-    tf = 0.4 * plant.delay / ratio if len(plant.num) == len(plant.den) else 0.0
+    tf = 0.4 * plant.delay / ratio if is_biproper(plant) else 0.0
     design = optimal_pid(plant, ms, "PID", servo_weight, tf=tf)
     longest = _MOST_LAG / (design.loop.margins.gain_crossover or 1e-300)
     shortest = tf / 10  # a derivative that is of no use would shrink with its filter for ever

@@ -6,8 +6,8 @@ import warnings
 from ...analysis.loop import Loop
 from ...models import PID, PidlibError, PidlibWarning, Plant
 from ...models.errors import positive
-from ...models.plant import require_plant
-from ..reduction import LagModel, bearable, half_rule_model, is_biproper, k_simc_model
+from ...models.plant import is_biproper, require_plant
+from ..reduction import LagModel, bearable, half_rule_model, k_simc_model
 from ..registry import rule
 
 
