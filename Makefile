@@ -7,7 +7,7 @@ SOURCES := _config.yml _toc.yml $(shell find book pidlib tools -type f -not -nam
 export OPENBLAS_NUM_THREADS := 1
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book setup test notebooks lint bench lab test-browser test-install clean
+.PHONY: book setup test notebooks lint bench lab test-browser test-install test-release clean
 
 book: $(STAMP)  ## Run every notebook and build _build/html
 	$(BIN)/jupyter-book build . --all -W --keep-going
@@ -36,6 +36,9 @@ test-browser: _build/html/ledger.csv  ## Check the built book and JupyterLab in 
 
 test-install: $(STAMP)  ## Install a wheel and a git URL into clean environments
 	$(BIN)/python -m pytest -n 0 tests/install
+
+test-release: $(STAMP)  ## Run the released notebooks on today's pidlib
+	$(BIN)/python -m pytest --dist load tests/release/old_notebooks.py
 
 clean:  ## Remove the built book
 	rm -rf _build

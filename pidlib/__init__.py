@@ -24,6 +24,8 @@ from .tuning.variance import match_performance, minimum_variance_pi
 
 sys.modules[f"{__name__}.rules"] = rules  # so that `from pidlib.rules import simc` works
 
+__version__ = "0.2.0"
+
 __all__ = [
     "PID",
     "Areas",

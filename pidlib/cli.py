@@ -14,7 +14,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NoReturn
 
-from . import PidlibError, Plant, check_settings, recommend
+from . import PidlibError, Plant, __version__, check_settings, recommend
 from .identify import MODELS, Fit, fit_model, read_step_test
 from .tuning.advice import wording
 from .tuning.advice.forms import SETTING_NAMES
@@ -95,18 +95,13 @@ def _number(text: str) -> float:
 
 
 def _parser() -> _Parser:
-    from importlib.metadata import PackageNotFoundError, version
-
     style: dict[str, Any] = {
         "allow_abbrev": False,
         "epilog": _EXAMPLES,
         "formatter_class": argparse.RawDescriptionHelpFormatter,
     }
     parser = _Parser("pidlib", description="From a step test or a model to PID settings.", **style)
-    try:
-        parser.add_argument("--version", action="version", version=f"pidlib {version('pidlib')}")
-    except PackageNotFoundError:  # run from a checkout that was never installed
-        parser.add_argument("--version", action="version", version="pidlib, not installed")
+    parser.add_argument("--version", action="version", version=f"pidlib {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="fit|tune|check")
     for name, (purpose, groups) in _COMMANDS.items():
         source, about = "FILE", "a step test as CSV, TSV, text or xlsx"
