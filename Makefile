@@ -1,44 +1,49 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STAMP := .venv/.installed
+DEV := .venv/.installed-dev
 SOURCES := _config.yml _toc.yml $(shell find book pidlib tools -type f -not -name '*.pyc')
 
 # The matrices are tiny, so more BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book setup test notebooks lint bench lab test-browser test-install test-release clean
+.PHONY: book setup test notebooks lint bench lab test-browser test-install test-release pins clean
 
 book: $(STAMP)  ## Run every notebook and build _build/html
 	$(BIN)/jupyter-book build . --all -W --keep-going
 
-setup: $(STAMP)  ## Create .venv and install everything into it
+setup: $(DEV)  ## Create .venv and install everything into it
 
-test: $(STAMP)  ## Tests, doctests, and every notebook against its stored outputs
+test: $(DEV)  ## Tests, doctests, and every notebook against its stored outputs
 	$(BIN)/python -m pytest
 
 notebooks: $(STAMP)  ## Refresh the stored outputs; NB=foss2012 for one notebook
 	$(BIN)/python -m tools.notebooks $(NB)
 
-lint: $(STAMP)  ## Style and types
+lint: $(DEV)  ## Style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy pidlib tools
 
-bench: $(STAMP)  ## Run each script in tests/benchmarks
+bench: $(DEV)  ## Run each script in tests/benchmarks
 	@for script in tests/benchmarks/[!_]*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
 
 lab: $(STAMP)  ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab book
 
-test-browser: _build/html/ledger.csv  ## Check the built book and JupyterLab in Chromium
+test-browser: $(DEV) _build/html/ledger.csv  ## Check the built book and JupyterLab in Chromium
 	$(BIN)/python -m pytest -n 0 tests/browser
 
-test-install: $(STAMP)  ## Install a wheel and a git URL into clean environments
+test-install: $(DEV)  ## Install a wheel and a git URL into clean environments
 	$(BIN)/python -m pytest -n 0 tests/install
 
-test-release: $(STAMP)  ## Run the released notebooks on today's pidlib
+test-release: $(DEV)  ## Run the released notebooks on today's pidlib
 	$(BIN)/python -m pytest --dist load tests/release/old_notebooks.py
+
+pins: $(DEV)  ## Rewrite requirements.txt; UPGRADE=--upgrade moves to the newest versions
+	$(BIN)/uv pip compile pyproject.toml --extra book --universal --python-version 3.11 $(UPGRADE) \
+		--fork-strategy fewest --no-annotate --custom-compile-command "make pins" -qo requirements.txt
 
 clean:  ## Remove the built book
 	rm -rf _build
@@ -52,4 +57,8 @@ $(STAMP): requirements.txt pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt -e .
 	$(BIN)/python -c 'import matplotlib.pyplot'
+	touch $@
+
+$(DEV): $(STAMP)
+	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt -e ".[dev]"
 	touch $@

@@ -3,7 +3,7 @@ author: The pidlib authors
 copyright: "2026"
 
 only_build_toc_files: true
-exclude_patterns: [_build, build, ".*", "**.ipynb_checkpoints"]
+exclude_patterns: [CONTRIBUTING.md, _build, build, ".*", "**.ipynb_checkpoints"]
 
 # tools/sphinx_book.py runs the notebooks, side by side. No output is ever cached.
 execute:

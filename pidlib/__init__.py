@@ -1,28 +1,24 @@
 """PID analysis and tuning with an exact time delay."""
 
-import sys
-
+from . import rules
+from .advice.check import Check, check_settings
+from .advice.recommendation import Recommendation, recommend
 from .analysis.areas import Areas, areas_from_step, characteristic_areas
-from .analysis.decay import decay_ratio, peaks
-from .analysis.digital import DigitalPID, Sensor
-from .analysis.held_input import NonlinearPlant
+from .analysis.discrete.digital import DigitalPID, Sensor
+from .analysis.discrete.hold import NonlinearPlant
 from .analysis.loop import Loop
 from .analysis.open_loop import step_response
 from .analysis.perturbation import joint_perturbation_limit, relative_delay_margin
+from .analysis.response_peaks import decay_ratio, peaks
 from .analysis.sampled import SampledLoop
 from .analysis.simulation import simulate
 from .models import PID, PidlibError, PidlibWarning, Plant
-from .tuning import rules
-from .tuning.advice.check import Check, check_settings
-from .tuning.advice.recommendation import Recommendation, recommend
 from .tuning.comparison import compare_rules
 from .tuning.integrator_fit import fit_integrator
 from .tuning.matching import match_knob, match_ms
 from .tuning.optimal import optimal_pid, pareto_front
 from .tuning.reduction import half_rule, k_simc_reduction
 from .tuning.variance import match_performance, minimum_variance_pi
-
-sys.modules[f"{__name__}.rules"] = rules  # so that `from pidlib.rules import simc` works
 
 __version__ = "0.2.0"
 

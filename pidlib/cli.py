@@ -15,10 +15,11 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from . import PidlibError, Plant, __version__, check_settings, recommend
+from .advice import wording
+from .advice.forms import SETTING_NAMES
+from .advice.report import as_text, printable
 from .identify import MODELS, Fit, fit_model, read_step_test
-from .tuning.advice import wording
-from .tuning.advice.forms import SETTING_NAMES
-from .tuning.advice.report import as_text, printable
+from .models.options import options_spelt
 
 PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
 
@@ -83,6 +84,10 @@ _EXAMPLES = """examples:
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise PidlibError(f"{message.rstrip('.')}. See {self.prog} --help.")
+
+
+def _flag(name: str, value: object = None) -> str:
+    return f"--{name.replace('_', '-')}" + ("" if value is None else f" {value}")
 
 
 def _number(text: str) -> float:
@@ -193,9 +198,7 @@ def _model(arguments: argparse.Namespace) -> Plant | Fit:
         return fit_model(read_step_test(arguments.source, **reading), model)
     if unused := sorted(reading.keys() - {"time_unit"}):
         hint = " For the controller's interval give --sample-time." * ("dt" in unused)
-        raise PidlibError(
-            f"--{unused[0].replace('_', '-')} is for reading a log, but a plant was given.{hint}"
-        )
+        raise PidlibError(f"{_flag(unused[0])} is for reading a log, but a plant was given.{hint}")
     return plant
 
 
@@ -287,7 +290,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack δ and τ
     words = sys.argv[1:] if arguments is None else arguments
     try:
-        print(_run(_parser().parse_args(_unambiguous(words))), flush=True)
+        with options_spelt(_flag):
+            print(_run(_parser().parse_args(_unambiguous(words))), flush=True)
     except PidlibError as error:
         print(f"pidlib: error: {printable(str(error))}", file=sys.stderr)
         return 2

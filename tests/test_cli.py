@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from pidlib import PID, Loop, Plant, cli, recommend
-from pidlib.identify import EXAMPLE_LOG
+from pidlib import PID, Loop, PidlibError, Plant, cli, recommend
+from pidlib.cli import main
+from pidlib.identify import EXAMPLE_LOG, read_step_test
 
 ROOT = Path(__file__).parents[1]
 PLANT = "2exp(-s)/(5s+1)"
@@ -169,3 +170,10 @@ def test_the_manual_names_every_option_of_the_help(run, capsys, command):
     manual = (ROOT / "book/reference/cli.md").read_text("utf-8")
     assert len(flags) > 10
     assert [flag for flag in flags if f"`{flag}" not in manual] == []
+
+
+def test_a_message_names_the_flag_here_and_the_keyword_in_python(capsys):
+    assert main(["fit", str(EXAMPLE_LOG), "--time-unit", "weeks"]) == 2
+    assert "--time-unit" in capsys.readouterr().err
+    with pytest.raises(PidlibError, match="`time_unit=`"):
+        read_step_test(EXAMPLE_LOG, time_unit="weeks")

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
 from pathlib import Path
@@ -12,14 +13,18 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYERS = ["models", "analysis", "tuning", "identify", "studies", "plots", "cli", "__main__"]
+CORE = ["models", "analysis", "tuning", "rules", "studies"]
+TUNER = ["logs", "identify", "advice"]
+LAYERS = [*CORE, *TUNER, "plots", "cli", "__main__"]
 SOURCES = sorted(path.relative_to(ROOT) for path in (ROOT / "pidlib").rglob("*.py"))
-PARTS = [path for path in SOURCES if path != Path("pidlib/__init__.py")]
+TEXTS = {path: (ROOT / path).read_text(encoding="utf-8") for path in SOURCES}
+FORWARDING = [path for path in SOURCES if TEXTS[path].startswith('"""A released import path')]
+PARTS = [path for path in SOURCES if path not in (Path("pidlib/__init__.py"), *FORWARDING)]
 
 
 def imports(path):
     """The dotted name of everything that a file imports, inside functions too."""
-    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
+    for node in ast.walk(ast.parse(TEXTS[path])):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -40,6 +45,36 @@ def test_each_layer_imports_only_from_those_before_it():
         if name.startswith("pidlib.") and name.split(".")[1] not in LAYERS[: rank(path) + 1]
     ]
     assert wrong == []
+
+
+def module_name(path):
+    return ".".join(path.with_suffix("").parts).removesuffix(".__init__")
+
+
+def imported_modules(path):
+    known = set(map(module_name, SOURCES))
+    return {name if name in known else name.rpartition(".")[0] for name in imports(path)} & known
+
+
+def test_no_imports_run_in_a_circle():
+    graph = {module_name(path): imported_modules(path) for path in SOURCES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(SOURCES)
+
+
+def test_the_package_itself_uses_no_forwarding_module():
+    used = set().union(*map(imported_modules, PARTS))
+    assert FORWARDING and used.isdisjoint(map(module_name, FORWARDING))
+
+
+@pytest.mark.parametrize("path", PARTS, ids=str)
+def test_a_module_uses_only_its_own_private_names(path):
+    nodes = list(ast.walk(ast.parse(TEXTS[path])))
+    used = {n.attr for n in nodes if isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Load)}
+    used |= {name.rpartition(".")[2] for name in imports(path)}
+    own = re.findall(r"(?:def |class |self\.|^ *)(_\w+)", TEXTS[path], re.M)
+    named_tuple = {"_replace", "_asdict", "_fields"}
+    private = {name for name in used if name.startswith("_") and not name.endswith("_")}
+    assert private - named_tuple - set(own) == set()
 
 
 def test_numerical_code_never_imports_matplotlib():

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from pidlib.plots.verdicts import ERRATUM_KINDS
+from pidlib.plots.book.verdicts import ERRATUM_KINDS
 from pidlib.studies.ledger import VERDICTS, Entry, count_verdicts
 from pidlib.studies.printed import SIDE_CHAPTERS, STUDIES, study_rows
 

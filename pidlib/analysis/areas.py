@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models import PidlibError, PidlibWarning, Plant
+from ..models.errors import samples
 from ..models.plant import require_plant
-from ..models.polynomials import Polynomial
+from ..models.polynomials import Polynomial, in_left_half_plane
 
 _LEAST_SAMPLES = 20
 _STEADY_SHARE = 0.2  # of the time after the last input move
@@ -44,13 +45,21 @@ def _series_in_minus_s(p: Polynomial) -> list[float]:
 def characteristic_areas(plant: Plant) -> Areas:
     """The characteristic areas of a stable plant.
 
+    See Also
+    --------
+    areas_from_step : The same from a measured response.
+
+    References
+    ----------
+    Lumbar and Vrančić (2006), who tune from these areas.
+
     Examples
     --------
     >>> characteristic_areas(Plant.parse("1/(s+1)^3"))
     Areas(a0=1.0, a1=3.0, a2=6.0, a3=10.0)
     """
     require_plant(plant)
-    if any(pole.real >= -1e-12 * abs(pole) for pole in plant.poles):
+    if any(not in_left_half_plane(pole) for pole in plant.poles):
         raise PidlibError(
             f"The step response of {plant} never settles, so its characteristic areas are "
             "infinite. Tune an integrating or unstable plant with optimal_pid."
@@ -75,14 +84,23 @@ def areas_from_step(t: ArrayLike, y: ArrayLike, u: ArrayLike | None = None) -> A
         The input, held between samples, from before its first move. It may move several times.
         Without it the input is a unit step at ``t[0]``.
 
+    Returns
+    -------
+    Areas
+        What `rules.mo` and `rules.drmo` take in place of a plant.
+
     Examples
     --------
     >>> t = np.linspace(0, 60, 6001)
     >>> [round(area, 2) for area in areas_from_step(t, 1 - np.exp(-t / 2))]
     [1.0, 2.0, 4.0, 8.0]
     """
-    times, output = signal("t", t), signal("y", y)
-    moves = np.eye(1, len(times))[0] if u is None else np.ediff1d(signal("u", u), to_begin=0.0)
+    times, output = samples("t", t, _LEAST_SAMPLES), samples("y", y, _LEAST_SAMPLES)
+    moves = (
+        np.eye(1, len(times))[0]
+        if u is None
+        else np.ediff1d(samples("u", u, _LEAST_SAMPLES), to_begin=0.0)
+    )
     _check_record(times, output, moves)
     first, last = np.flatnonzero(moves)[[0, -1]]
     output = output[first:] - output[: max(first, 1)].mean()
@@ -120,21 +138,6 @@ def _in_doubt(areas: Areas, check: Areas) -> bool:
     return abs(a0 * (a3 - check.a3)) > max(
         _DOUBT_LIMIT * abs(a1 * a2 - a0 * a3), 1e-4 * abs(a1 * a2)
     )
-
-
-def signal(name: str, values: ArrayLike, least: int = _LEAST_SAMPLES) -> np.ndarray:
-    """`values` as one row of finite numbers."""
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise PidlibError(f"{name} must be a sequence of numbers, not {values!r:.60}.") from None
-    if array.ndim != 1 or len(array) < least:
-        raise PidlibError(
-            f"{name} has shape {array.shape}; give one row of at least {least} samples."
-        )
-    if not np.isfinite(array).all():
-        raise PidlibError(f"{name} holds NaN or infinity; drop those samples.")
-    return array
 
 
 def _check_record(t: np.ndarray, y: np.ndarray, moves: np.ndarray) -> None:

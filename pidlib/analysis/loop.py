@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from ..models import PID, PidlibError, Plant
 from ..models.errors import positive, require_type
-from ..models.plant import is_biproper, require_plant
-from .iae import ERROR, LOAD, iae, vanishes
-from .march import died_out, resolved_march
+from ..models.pid import pid_latex
+from ..models.plant import is_biproper, plant_latex, require_plant
+from .engine.iae import ERROR, LOAD, iae, vanishes
+from .engine.pieces import Curves
+from .engine.stepping import died_out, resolved_curves
 from .margins import NO_MARGINS, Margins, margins
-from .peaks import peak
-from .pieces import Curves
 from .response import Kind, Response
+from .sensitivity import peak
 from .stability import is_stable
-from .transfer import OpenLoop, structure
+from .transfer import OpenLoop, loop_form
 
 
 def _checked(kind: Kind) -> Kind:
@@ -33,6 +34,11 @@ class Loop:
 
     A step is a unit step in the ``"setpoint"``, or a disturbance added at the plant's ``"input"``
     or ``"output"``. Peaks and the IAE are inf for an unstable loop.
+
+    See Also
+    --------
+    SampledLoop : The same loop under a controller that samples.
+    simulate : With limits, noise or a nonlinear plant.
 
     Examples
     --------
@@ -99,7 +105,7 @@ class Loop:
 
     @cached_property
     def _curves(self) -> Curves:
-        return resolved_march(self._open, died_out(1e-7))
+        return resolved_curves(self._open, died_out(1e-7))
 
     def iae_gradient(self, kind: Kind) -> np.ndarray:
         """The exact derivatives of `iae` by (kp, ki, kd), for a stable loop with ki ≠ 0."""
@@ -111,12 +117,17 @@ class Loop:
                 "Any unfiltered derivative makes this loop unstable, so the IAE has no slope in "
                 "kd. Give the PID a filter time tf."
             )
-        loop = OpenLoop(structure(plant, True, True, pid.tf), (pid.kp, pid.ki, pid.kd))
-        curves = resolved_march(loop, died_out(1e-8), gradient=True)
+        loop = OpenLoop(loop_form(plant, True, True, pid.tf), (pid.kp, pid.ki, pid.kd))
+        curves = resolved_curves(loop, died_out(1e-8), gradient=True)
         return iae(loop, curves, LOAD if kind == "input" else ERROR)[1:]
 
     def step(self, kind: Kind = "setpoint", t_end: float | None = None) -> Response:
         """The response to a unit step, up to `t_end` or else until it has died out.
+
+        Returns
+        -------
+        Response
+            Time, output and effort, with overshoot and settling time.
 
         Examples
         --------
@@ -128,5 +139,5 @@ class Loop:
         return Response(self._open, self.stable, _checked(kind), end)
 
     def _repr_latex_(self) -> str:
-        plant, pid = (part._repr_latex_().strip("$") for part in (self.plant, self.pid))
-        return rf"$G = {plant}, \qquad C = {pid}$"
+        plant, pid = plant_latex(self.plant), pid_latex(self.pid)
+        return rf"$G = \displaystyle {plant}, \qquad C = \displaystyle {pid}$"

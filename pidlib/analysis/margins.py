@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from scipy.optimize import brentq
 
 from ..models import polynomials as poly
-from .peaks import search_grid
+from .sensitivity import search_grid
 from .transfer import OpenLoop, squared_magnitude
 
 

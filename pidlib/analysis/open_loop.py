@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from ..models import PidlibError, Plant
-from ..models.errors import finite
+from ..models.errors import finite, finite_array
 from ..models.plant import require_plant
+from ..models.polynomials import in_left_half_plane
 from .realisation import state_space
+from .zoom import first_crossing
 
 _TAYLOR_TERMS = 14  # enough for double precision while |A| t stays below 1/4
 _DECAYS = 20  # time constants after which a mode no longer decides a reading
@@ -53,13 +55,18 @@ def step_response(plant: Plant, times: ArrayLike) -> np.ndarray:
 
     Exact for any times, in any order. At a jump the value after it is returned.
 
+    Returns
+    -------
+    ndarray
+        The outputs, in the shape of `times`.
+
     Examples
     --------
     >>> step_response(Plant.parse("2exp(-s)/(5s+1)"), [0, 1, 6]).round(4)
     array([0.    , 0.    , 1.2642])
     """
     require_plant(plant)
-    since = _finite_array("times", times) - plant.delay
+    since = finite_array("times", times) - plant.delay
     with np.errstate(all="ignore"):
         y = _Undelayed(plant)(np.maximum(since, 0).ravel())[0].reshape(since.shape)
     if not np.isfinite(y).all():
@@ -118,7 +125,7 @@ def steepest_chord(t: ArrayLike, y: ArrayLike) -> Tangent:
     >>> steepest_chord([0, 1, 2, 3, 4], [5, 5, 6, 10, 11])
     Tangent(lag=1.75, slope=4.0, time=2.5)
     """
-    t, y = _finite_array("times", t), _finite_array("outputs", y)
+    t, y = finite_array("times", t), finite_array("outputs", y)
     if t.ndim != 1 or t.shape != y.shape or (np.diff(t) <= 0).any():
         raise PidlibError(
             f"The record has {t.size} times and {y.size} outputs; give as many of one as of the "
@@ -154,23 +161,13 @@ def time_to_reach(plant: Plant, fraction: float) -> float:
     return plant.delay + _first_crossing(excess, times[max(first - 1, 0)], times[first])
 
 
-def _finite_array(name: str, values: ArrayLike) -> np.ndarray:
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise PidlibError(f"The {name} must be numbers, not {values!r:.60}.") from None
-    if not np.isfinite(array).all():
-        raise PidlibError(f"The {name} hold NaN or infinity; give finite numbers.")
-    return array
-
-
 def _require_settling(plant: Plant, reading: str, integrators: int) -> None:
     require_plant(plant)
     if plant.integrators < 0:
         cause = "returns to zero"
     elif plant.integrators > integrators:
         cause = "grows without limit"
-    elif any(pole and pole.real >= -1e-12 * abs(pole) for pole in plant.poles):
+    elif any(pole and not in_left_half_plane(pole) for pole in plant.poles):
         cause = "is unstable"
     else:
         return
@@ -193,12 +190,4 @@ def _search_grid(plant: Plant) -> np.ndarray:
 
 
 def _first_crossing(excess: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> float:
-    """Where `excess` first rises to zero, by zooming in: one call costs the same for 200 times."""
-    for _ in range(3):
-        times = np.linspace(low, high, 200)
-        values = excess(times)
-        first = int((values >= 0).argmax())
-        if first == 0:
-            return float(low if values[0] >= 0 else high)
-        low, high = times[first - 1 : first + 1]
-    return float(np.interp(0.0, values[first - 1 : first + 1], [low, high]))
+    return first_crossing(lambda t: excess(t[0])[None], low, high, rounds=5).item()

@@ -8,9 +8,9 @@ from scipy.optimize import brentq
 
 from ..models import PidlibError, Plant
 from ..models.polynomials import rescale
+from .discrete.pulse import nearest_miss
 from .loop import Loop
-from .pulse import nearest_miss
-from .sampled import SampledLoop
+from .sampled import SampledLoop, loop_pulse
 
 _GROWTH = 1.05
 _LARGEST_FACTOR = 1e5
@@ -35,6 +35,10 @@ def joint_perturbation_limit(loop: Loop | SampledLoop) -> float:
     controller and its sample time stay as they are. The search climbs in steps of 5 % and refines
     the first loss of stability. It gives 0 for an unstable loop and inf for none by δ = 100,000.
 
+    See Also
+    --------
+    relative_delay_margin : The limit on the delay alone.
+
     Examples
     --------
     >>> from pidlib import PID
@@ -49,7 +53,7 @@ def joint_perturbation_limit(loop: Loop | SampledLoop) -> float:
     def room(factor: float) -> float:
         """Positive while the loop is stable. The sampled loop's passes smoothly through zero."""
         grown = replace(loop, plant=_grown(loop.plant, factor))
-        size = nearest_miss(grown._pulse) if isinstance(grown, SampledLoop) else 1.0
+        size = nearest_miss(loop_pulse(grown)) if isinstance(grown, SampledLoop) else 1.0
         return size if grown.stable else -size
 
     factor = 1.0

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from ..models.errors import PidlibError, positive
-from . import pieces
-from .march import died_out, resolved_march, too_slow
-from .pieces import Curves
+from .engine import pieces
+from .engine.pieces import Curves
+from .engine.stepping import died_out, resolved_curves, too_slow
 from .transfer import OpenLoop
 
 Kind = Literal["setpoint", "input", "output"]
@@ -34,10 +34,12 @@ class Response:
         extremum is a sample. Impulses from an unfiltered derivative are left out of `u`.
     final
         The steady-state value of `y`, which only a stable loop reaches.
+    stable
+        Whether the loop is.
     """
 
     def __init__(self, loop: OpenLoop, stable: bool, kind: Kind, t_end: float | None) -> None:
-        self._stable, self._kind = stable, kind
+        self.stable, self._kind = stable, kind
         unit, static = loop.form.plant.unit, loop.den[-1] + loop.num[-1]
         if loop.delay and math.isinf(loop.at_infinity):
             raise PidlibError(
@@ -86,7 +88,7 @@ class Response:
         beyond = flat > end * (1 + 1e-12)
         if np.isnan(flat).any():
             raise PidlibError("A time is NaN; give real numbers.")
-        if beyond.any() and not (self._stable and self._complete):
+        if beyond.any() and not (self.stable and self._complete):
             raise PidlibError(f"The response is known up to t = {end:.6g}; give step() a t_end.")
         inside = np.clip(flat, 0, end)
         piece = np.searchsorted(self._borders[:-1], inside * (1 + 1e-13), side="right") - 1
@@ -100,9 +102,9 @@ class Response:
 
         For an output that ends where it began, that way is the return from its largest excursion.
         """
-        if not self._stable:
+        if not self.stable:
             return math.inf
-        travel, deviation = self._travel(), self._outline(0)[1]
+        travel, deviation = self._travel(), self.outline(0)[1]
         if self.final == self._origin:
             deviation = deviation[abs(deviation).argmax() :]
         passed = float((deviation / travel).max()) if travel else 0.0
@@ -112,9 +114,9 @@ class Response:
         """When `y` last leaves the final value ± `band`, a fraction as in `overshoot`."""
         if positive("The band", band) < 1e-7:
             raise PidlibError(f"The band {band:g} is too narrow; the limit is 1e-7.")
-        if not self._stable:
+        if not self.stable:
             return math.inf
-        limit, (t, deviation) = band * abs(self._travel()), self._outline(0)
+        limit, (t, deviation) = band * abs(self._travel()), self.outline(0)
         outside = (abs(deviation) > limit).nonzero()[0]
         if not len(outside):
             return 0.0
@@ -131,17 +133,17 @@ class Response:
     @cached_property
     def total_variation(self) -> float:
         """The sum of all moves of `u`, the first jump included; inf if `u` holds an impulse."""
-        if not self._stable or self._impulsive:
+        if not self.stable or self._impulsive:
             return math.inf
-        path = np.concatenate([-self._finals[1], self._outline(1)[1], [0.0]])
+        path = np.concatenate([-self._finals[1], self.outline(1)[1], [0.0]])
         return float(abs(np.diff(path)).sum())
 
     def _travel(self) -> float:
-        deviation = self._outline(0)[1]
+        deviation = self.outline(0)[1]
         return self.final - self._origin or -float(deviation[abs(deviation).argmax()])
 
-    def _outline(self, signal: int) -> tuple[np.ndarray, np.ndarray]:
-        """Times and deviations between which the signal is monotonic."""
+    def outline(self, signal: int) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and distances from the final value, between which y (0) or u (1) is monotonic."""
         if not self._complete:
             raise too_slow()
         terms = self._deviations[signal]
@@ -202,7 +204,7 @@ class Response:
 def _follow(loop: OpenLoop, stable: bool, kind: Kind, t_end: float | None) -> Curves:
     effort = kind != "input"
     if stable:
-        return resolved_march(loop, died_out(1e-9), effort=effort)
+        return resolved_curves(loop, died_out(1e-9), effort=effort)
 
     def far_enough(amplitude: np.ndarray, area: np.ndarray, time: float) -> bool:
         if t_end is None:
@@ -211,4 +213,4 @@ def _follow(loop: OpenLoop, stable: bool, kind: Kind, t_end: float | None) -> Cu
 
     with np.errstate(over="ignore", invalid="ignore"):
         length = 2**9 if t_end is None else 2**15
-        return resolved_march(loop, far_enough, effort=effort, max_length=length, first=2)
+        return resolved_curves(loop, far_enough, effort=effort, max_length=length, first=2)

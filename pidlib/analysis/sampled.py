@@ -11,9 +11,11 @@ import numpy as np
 from ..models import PID, PidlibError, Plant
 from ..models.errors import positive, require_choice, require_type
 from ..models.plant import require_plant
-from .held_input import HeldPlant
+from ..models.polynomials import in_left_half_plane
+from .discrete.hold import HeldPlant
+from .discrete.pulse import Pulse, gain_crossovers, is_stable, sampled_plant, search_angles
 from .margins import NO_MARGINS, Margins
-from .pulse import Pulse, gain_crossovers, is_stable, sampled_plant, search_angles
+from .zoom import first_crossing, lowest
 
 MAX_VARIANCE_SAMPLES = 400  # of delay; the work grows as its cube
 MAX_MARGIN_SAMPLES = 100_000
@@ -72,7 +74,7 @@ class SampledLoop:
         """Whether every closed-loop pole is inside the unit circle; one on it is not."""
         plant = self.plant
         hidden = any(
-            pole.real >= 0 and abs(pole - zero) <= 1e-9 * abs(pole)
+            not in_left_half_plane(pole) and abs(pole - zero) <= 1e-9 * abs(pole)
             for pole in (*plant.poles, 0j)
             for zero in plant.zeros
         )
@@ -91,13 +93,8 @@ class SampledLoop:
         distance = np.pad(abs(1 + self._pulse(angles)), 1, constant_values=np.inf)
         dips = np.flatnonzero((distance[1:-1] <= distance[:-2]) & (distance[1:-1] <= distance[2:]))
         low, high = angles[np.maximum(dips - 1, 0)], angles[np.minimum(dips + 1, len(angles) - 1)]
-        for _ in range(6):
-            grid = np.linspace(low, high, 33)
-            distance = abs(1 + self._pulse(grid))
-            best = grid[distance.argmin(axis=0), range(len(dips))]
-            step = (high - low) / 32
-            low, high = np.maximum(best - step, low), np.minimum(best + step, high)
-        return float(1 / distance.min())
+        _, least = lowest(lambda angle: abs(1 + self._pulse(angle)), low, high, rounds=6)
+        return float(1 / least.min())
 
     @cached_property
     def margins(self) -> Margins:
@@ -182,14 +179,12 @@ class SampledLoop:
         above = self._pulse(self._angles[:-1]).imag > 0
         before = np.flatnonzero(above[:-1] != above[1:])
         low, high = self._angles[before], self._angles[before + 1]
-        for _ in range(7):
-            grid = np.linspace(low, high, 33)
-            crossed = (self._pulse(grid).imag > 0) != above[before]
-            crossed[0], crossed[-1] = False, True
-            first, columns = crossed.argmax(axis=0), range(len(before))
-            low, high = grid[first - 1, columns], grid[first, columns]
+        sign = np.where(above[before], -1.0, 1.0)[:, None]
+        crossings = first_crossing(
+            lambda angle: sign * self._pulse(angle).imag, low, high, rounds=7
+        )
         # Where the curve passes through infinity, at an undamped pole, it crosses nothing.
-        angles = [*high.tolist(), math.pi]
+        angles = [*crossings.tolist(), math.pi]
         return [a for a in angles if abs((v := self._pulse(a)).imag) < 1e-4 * abs(v.real)]
 
     def _limit_delay(self, limit: int, wanted: str) -> None:
@@ -198,6 +193,11 @@ class SampledLoop:
                 f"The delay is {self.plant.delay / self.sample_time:.0f} samples; for {wanted} the "
                 f"limit is {limit:,}. Use a longer sample_time."
             )
+
+
+def loop_pulse(loop: SampledLoop) -> Pulse:
+    """The open loop as zeros, poles and a delay."""
+    return loop._pulse
 
 
 def _gramian(transition: np.ndarray, start: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..models import PidlibError, Plant
 from ..models.errors import finite, positive, require_type
-from .digital import DigitalPID, Sensor, quantised
-from .held_input import MAX_SAMPLES, NonlinearPlant, Stepper, held_plant
+from .discrete.digital import DigitalPID, Sensor, quantised
+from .discrete.hold import MAX_SAMPLES, NonlinearPlant, Stepper, held_plant
 
 Signal = ArrayLike | Callable[[np.ndarray], ArrayLike]
 _RUNAWAY = 1e9  # times the largest signal fed to the loop
@@ -98,6 +98,15 @@ def simulate(
     bound
         The run stops, flagged as diverged, once y is further than this from where it began. By
         default 10⁹ times the largest signal, so a slowly growing output is not flagged.
+
+    Returns
+    -------
+    Run
+        Every signal at every sample, with its IAE and total variation.
+
+    See Also
+    --------
+    Loop.step : The exact response of a continuous, linear loop.
 
     Examples
     --------

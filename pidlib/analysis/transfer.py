@@ -50,7 +50,7 @@ def scaled(plant: Plant) -> ScaledPlant:
     )
 
 
-class Structure:
+class LoopForm:
     """All of a loop that does not depend on the three gains, in scaled time.
 
     The loop is sum(gain * term) / den * exp(-delay s). The error after a set-point step is
@@ -73,11 +73,11 @@ class Structure:
         self.poles = [*g.poles, *poly.roots(controller_den)]
 
 
-_cached_structure = lru_cache(maxsize=16)(Structure)
+_cached_form = lru_cache(maxsize=16)(LoopForm)
 
 
-def structure(plant: Plant, integral: bool, derivative: bool, tf: float) -> Structure:
-    return _cached_structure(plant, integral, derivative, tf if derivative else 0.0)
+def loop_form(plant: Plant, integral: bool, derivative: bool, tf: float) -> LoopForm:
+    return _cached_form(plant, integral, derivative, tf if derivative else 0.0)
 
 
 def squared_magnitude(p: poly.Polynomial) -> list[float]:
@@ -89,7 +89,7 @@ def squared_magnitude(p: poly.Polynomial) -> list[float]:
 class OpenLoop:
     """L(s) = num(s) / den(s) * exp(-delay s), in scaled time, with nothing cancelled."""
 
-    def __init__(self, form: Structure, gains: tuple[float, float, float]) -> None:
+    def __init__(self, form: LoopForm, gains: tuple[float, float, float]) -> None:
         self.form, self.den, self.delay = form, form.den, form.delay
         self.gains = [gain * unit for gain, unit in zip(gains, form.gain_units, strict=True)]
         self.controller = numerator(self.gains, form.controller_terms)
@@ -99,7 +99,7 @@ class OpenLoop:
 
     @classmethod
     def of(cls, plant: Plant, pid: PID) -> "OpenLoop":
-        return cls(structure(plant, pid.ki != 0, pid.kd != 0, pid.tf), (pid.kp, pid.ki, pid.kd))
+        return cls(loop_form(plant, pid.ki != 0, pid.kd != 0, pid.tf), (pid.kp, pid.ki, pid.kd))
 
     @cached_property
     def zeros(self) -> list[complex]:

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from .fit import MODELS, Fit, fit_model
-from .reader import read_step_test
-from .record import StepTest
+from ..logs.reader import read_step_test
+from ..logs.record import StepTest
+from .fit import MODELS, fit_model
+from .result import Fit
 
 EXAMPLE_LOG = Path(__file__).with_name("simulated_heat_exchanger.csv")
 """A simulated log, whose first lines give the model behind it."""

@@ -1,112 +1,20 @@
 """Fit a low-order model with a delay to a step test."""
 
-import html
 import math
-from dataclasses import dataclass, replace
-from typing import TypedDict
+from dataclasses import replace
 
 import numpy as np
 
+from ..logs.record import StepTest
 from ..models import PidlibError, Plant
 from ..models.errors import require_type
+from ..models.options import option
 from . import selection, uncertainty
-from .doubts import doubts
-from .record import StepTest
+from .fit_warnings import fit_warnings
+from .result import Fit
 from .search import STRUCTURES, Record, lags_of, polish, search
 
 MODELS = tuple(STRUCTURES)
-
-
-class StandardErrors(TypedDict):
-    gain: float
-    lags: tuple[float, ...]
-    delay: float
-    offset: float
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """A model fitted to a step test, as `fit_model` returns it.
-
-    Attributes
-    ----------
-    test
-        The `StepTest` that was fitted.
-    model, reason
-        One of `MODELS`, and a sentence on why it was chosen.
-    gain, lags, delay, integrators
-        The parameters of `plant`. Lags come largest first.
-    offset
-        The output at rest, before the test.
-    drift
-        The slope that the output of an integrating process had before the test; usually 0.
-    fitted, rms
-        The model's output at ``test.t``, and the root mean square of the residual.
-    standard_errors
-        Those of "gain", "lags", "delay" and "offset", allowing for correlated residuals.
-        Infinite where the data set no bound.
-    plausible_plants
-        Eight plants two standard errors from `plant`, on which to try a controller.
-    candidates
-        The RMS residual of each model that was tried.
-    warnings
-        Sentences on what is doubtful, in the file and in the fit.
-    """
-
-    test: StepTest
-    model: str
-    reason: str
-    gain: float
-    lags: tuple[float, ...]
-    delay: float
-    integrators: int
-    offset: float
-    drift: float
-    fitted: np.ndarray
-    rms: float
-    standard_errors: StandardErrors
-    plausible_plants: tuple[Plant, ...]
-    candidates: dict[str, float]
-    warnings: tuple[str, ...]
-
-    @property
-    def plant(self) -> Plant:
-        """The fitted model."""
-        return Plant.from_lags(self.gain, self.lags, self.delay, integrators=self.integrators)
-
-    def __repr__(self) -> str:
-        lags = ", ".join(f"{lag:.4g}" for lag in self.lags)
-        return (
-            f"<Fit {self.model}: gain {self.gain:.4g}, lags [{lags}], "
-            f"delay {self.delay:.4g}, rms {self.rms:.3g}>"
-        )
-
-    def _rows(self) -> list[tuple[str, str]]:
-        def estimate(value: float, error: float, unit: str = "") -> str:
-            if math.isinf(error):
-                return f"{value:.4g} {unit}".strip() + " (undetermined)"
-            return f"{value:.4g} ± {float(f'{error:.2g}'):g} {unit}".strip()
-
-        errors, unit = self.standard_errors, self.test.time_unit
-        lags = zip(self.lags, errors["lags"], strict=True)
-        return [
-            ("model", STRUCTURES[self.model].title),
-            ("gain", estimate(self.gain, errors["gain"])),
-            *(("lag", estimate(lag, error, unit)) for lag, error in lags),
-            ("delay", estimate(self.delay, errors["delay"], unit)),
-            ("rms", f"{self.rms:.3g}"),
-            *(("warning", text) for text in self.warnings),
-        ]
-
-    def __str__(self) -> str:
-        return "\n".join(f"{name:<9}{text}" for name, text in self._rows())
-
-    def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th>{name}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
-            for name, text in self._rows()
-        )
-        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
 
 
 def fit_model(test: StepTest, model: str = "auto") -> Fit:
@@ -119,6 +27,15 @@ def fit_model(test: StepTest, model: str = "auto") -> Fit:
     model
         "foptd", "soptd", "integrator", "integrator_lag", "diptd", or "auto" for the simplest of
         them that the data support.
+
+    Returns
+    -------
+    Fit
+        The model in `plant`, with its standard errors and warnings.
+
+    See Also
+    --------
+    pidlib.recommend : Settings from the fit.
 
     Examples
     --------
@@ -154,14 +71,19 @@ def fit_model(test: StepTest, model: str = "auto") -> Fit:
             noise = uncertainty.noise_of(record, solutions[model])
     else:
         solutions = {model: polish(record, search(record, STRUCTURES[model]))}
-        noise = uncertainty.noise_of(record, solutions[model])
         reason = f"The model was given: {STRUCTURES[model].title}."
+        if model == "soptd":
+            first_order = polish(record, search(record, STRUCTURES["foptd"]))
+            if selection.second_lag_vanishes(solutions[model], first_order):
+                model, solutions["foptd"] = "foptd", first_order
+                reason += " Its second lag vanished, which leaves first order plus delay."
+        noise = uncertainty.noise_of(record, solutions[model])
 
     solution, integrators = solutions[model], STRUCTURES[model].integrators
     if abs(solution.gain) * np.ptp(record.response(solution.structure, solution.shape)) < 1e-9:
         raise PidlibError(
             f"The output {test.output_name!r} does not respond to the input {test.input_name!r}; "
-            "name other columns with --input and --output."
+            f"name other columns with {option('input')} and {option('output')}."
         )
     second, height = test.sample_time, float(np.ptp(test.y))
     gain_unit = height / float(np.ptp(test.input_history[1])) / second**integrators
@@ -202,5 +124,5 @@ def fit_model(test: StepTest, model: str = "auto") -> Fit:
         candidates=rms,
         warnings=(),
     )
-    warnings += doubts(fit, record.span * second, slope * height / second)
+    warnings += fit_warnings(fit, record.span * second, slope * height / second)
     return replace(fit, warnings=tuple(warnings))

@@ -12,26 +12,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .record import StepTest
-from .simulate import held_response
+from ..logs.record import StepTest
+from .held_response import held_response
 
 _GRID_ROWS = 600
-_SHORTEST_LAG = 0.05  # samples
+SHORTEST_LAG = 0.05  # samples
 _LONGEST_LAG = 1000  # records
 
 
-class Structure(NamedTuple):
+class ModelKind(NamedTuple):
     lags: int
     integrators: int
     title: str
 
 
 STRUCTURES = {
-    "foptd": Structure(1, 0, "first order plus delay"),
-    "soptd": Structure(2, 0, "second order plus delay"),
-    "integrator": Structure(0, 1, "integrator plus delay"),
-    "integrator_lag": Structure(1, 1, "integrator with lag plus delay"),
-    "diptd": Structure(0, 2, "double integrator plus delay"),
+    "foptd": ModelKind(1, 0, "first order plus delay"),
+    "soptd": ModelKind(2, 0, "second order plus delay"),
+    "integrator": ModelKind(0, 1, "integrator plus delay"),
+    "integrator_lag": ModelKind(1, 1, "integrator with lag plus delay"),
+    "diptd": ModelKind(0, 2, "double integrator plus delay"),
 }
 
 
@@ -43,10 +43,10 @@ def lags_of(shape: np.ndarray) -> tuple[float, ...]:
     return slow, likeness * total**2 / (4 * slow)
 
 
-class Solution(NamedTuple):
+class Estimate(NamedTuple):
     """One model fitted to one `Record`, in that record's units."""
 
-    structure: Structure
+    structure: ModelKind
     shape: np.ndarray
     gain: float
     trend: np.ndarray  # the offset, and the drift if one was fitted
@@ -97,29 +97,29 @@ class Record:
         """How long the response was watched."""
         return max(float(self.t[-1]) - self.first_move, 1.0)
 
-    def bounds(self, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
-        low = [math.log(_SHORTEST_LAG), 0.0][: structure.lags]
+    def bounds(self, structure: ModelKind) -> tuple[np.ndarray, np.ndarray]:
+        low = [math.log(SHORTEST_LAG), 0.0][: structure.lags]
         high = [math.log(_LONGEST_LAG * self.span), 1.0][: structure.lags]
         return np.array([*low, 0.0]), np.array([*high, self.span])
 
-    def trends(self, structure: Structure) -> np.ndarray:
+    def trends(self, structure: ModelKind) -> np.ndarray:
         """The terms that do not depend on the input, as orthogonal rows."""
         if not (self.drifting and structure.integrators):
             return self.weights[None]
         centre = np.average(self.t, weights=self.weights**2)
         return np.array([self.weights, self.weights * (self.t - centre)])
 
-    def response(self, structure: Structure, shape: np.ndarray) -> np.ndarray:
+    def response(self, structure: ModelKind, shape: np.ndarray) -> np.ndarray:
         at = held_response(self.times, self.levels, lags_of(shape), structure.integrators)
         return self.weights * at(self.t - shape[-1])
 
-    def solve(self, structure: Structure, shape: np.ndarray) -> Solution:
+    def solve(self, structure: ModelKind, shape: np.ndarray) -> Estimate:
         """The best gain and trend for this shape."""
         trends = self.trends(structure)
         x, x_trend = _detrended(self.response(structure, shape), trends)
         y, y_trend = _detrended(self.weights * self.y, trends)
         gain = float(x @ y / (x @ x + 1e-200))
-        return Solution(structure, shape, gain, y_trend - gain * x_trend, y - gain * x)
+        return Estimate(structure, shape, gain, y_trend - gain * x_trend, y - gain * x)
 
     @cached_property
     def condensed(self) -> "Record":
@@ -174,7 +174,7 @@ def _detrended(values: np.ndarray, trends: np.ndarray) -> tuple[np.ndarray, np.n
     return values - np.dot(coefficients, trends), coefficients
 
 
-def grid_minima(record: Record, structure: Structure) -> list[tuple[float, np.ndarray]]:
+def grid_minima(record: Record, structure: ModelKind) -> list[tuple[float, np.ndarray]]:
     """Local minima along the delay, best first: the share of variance left, and the shape."""
     totals = np.log(np.geomspace(0.5, 5 * record.span, 14))
     options: list[list[float]] = [[]]
@@ -198,8 +198,8 @@ def grid_minima(record: Record, structure: Structure) -> list[tuple[float, np.nd
 
 
 def refine(
-    record: Record, structure: Structure, start: np.ndarray, longest_lag: float = math.inf
-) -> Solution:
+    record: Record, structure: ModelKind, start: np.ndarray, longest_lag: float = math.inf
+) -> Estimate:
     """The local minimum next to `start`."""
     from scipy.optimize import least_squares
 
@@ -226,7 +226,7 @@ def refine(
     return record.solve(structure, shape)
 
 
-def search(record: Record, structure: Structure) -> Solution:
+def search(record: Record, structure: ModelKind) -> Estimate:
     """The best shape for the condensed record, solved (but not refined) on the whole one."""
     small = record.condensed
     minima = grid_minima(small, structure)[:3]
@@ -235,7 +235,7 @@ def search(record: Record, structure: Structure) -> Solution:
     return record.solve(structure, best.shape)
 
 
-def polish(record: Record, rough: Solution) -> Solution:
+def polish(record: Record, rough: Estimate) -> Estimate:
     """Refine on every row. The cost has a kink at each sample, so try the next samples too."""
     best = refine(record, rough.structure, rough.shape)
     if len(record.t) < 20_000:

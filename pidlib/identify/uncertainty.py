@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from .noise import Noise
-from .search import Record, Solution, lags_of
+from .search import Estimate, Record, lags_of
 
 _EDGE = 2.0  # standard errors, for about 95 %
 
 
-def noise_of(record: Record, solution: Solution) -> Noise:
+def noise_of(record: Record, solution: Estimate) -> Noise:
     structure, shape = solution.structure, solution.shape
     low, high = record.bounds(structure)
     jacobian = np.empty((solution.size, len(record.t)))
@@ -51,7 +51,7 @@ def _rounding_errors(y: np.ndarray, residual: np.ndarray) -> list[np.ndarray]:
     return [size * (level == levels[i]) for i in longest]
 
 
-def _covariance(record: Record, solution: Solution, noise: Noise, logarithms: float) -> np.ndarray:
+def _covariance(record: Record, solution: Estimate, noise: Noise, logarithms: float) -> np.ndarray:
     """Where the data are silent, log gain and log lag have the standard error `logarithms`."""
     lags = lags_of(solution.shape)
     # An edge between two samples fixes the delay to that interval, no worse and no better.
@@ -63,7 +63,7 @@ def _covariance(record: Record, solution: Solution, noise: Noise, logarithms: fl
     return covariance
 
 
-def standard_errors(record: Record, solution: Solution, noise: Noise) -> np.ndarray:
+def standard_errors(record: Record, solution: Estimate, noise: Noise) -> np.ndarray:
     """Those of gain, lags, delay and offset; infinite where the data set no bound."""
     covariance = _covariance(record, solution, noise, logarithms=1e3)
     errors, lags = np.sqrt(np.diag(covariance)), lags_of(solution.shape)
@@ -84,7 +84,7 @@ def standard_errors(record: Record, solution: Solution, noise: Noise) -> np.ndar
     return np.array([gain_error, *lag_errors, *errors[1 + len(lags) : 3 + len(lags)]])
 
 
-def plausible(record: Record, solution: Solution, noise: Noise) -> list[tuple[float, np.ndarray]]:
+def plausible(record: Record, solution: Estimate, noise: Noise) -> list[tuple[float, np.ndarray]]:
     """Gains and shapes two standard errors away, both ways, in four directions.
 
     The directions change most: the gain, the delay, the magnitude at a frequency where a tuned

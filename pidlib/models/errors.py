@@ -1,11 +1,17 @@
-"""The error and the warning of pidlib, and the checks on single numbers."""
+"""The error and the warning of pidlib, and the checks on arguments."""
 
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 
 class PidlibError(ValueError):
     """Bad input. The message names the value, the cause and the way out."""
+
+
+class NoFiniteOptimum(PidlibError):
+    """More gain is always better, so something else must set the speed."""
 
 
 class PidlibWarning(UserWarning):
@@ -41,6 +47,31 @@ def positive(name: str, value: object) -> float:
     if number <= 0:
         raise PidlibError(f"{name} is {number:g}; it must be positive.")
     return number
+
+
+def finite_array(name: str, values: object, below: float = math.inf) -> np.ndarray:
+    """`values` as a new array of floats, of any shape, each smaller in size than `below`."""
+    try:
+        if np.asarray(values).dtype.kind not in "biufO":
+            raise TypeError
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise PidlibError(f"{name} must be real numbers, not {values!r:.60}.") from None
+    if len(bad := np.flatnonzero(~(abs(array) < below))):
+        value = array.flat[bad[0]]
+        raise PidlibError(
+            f"{name}[{bad[0]}] is {'NaN' if np.isnan(value) else value}; drop that sample."
+        )
+    return array
+
+
+def samples(name: str, values: object, least: int = 0, below: float = math.inf) -> np.ndarray:
+    """A `finite_array` that is one row."""
+    array = finite_array(name, values, below)
+    if array.ndim != 1 or len(array) < least:
+        count = f"at least {least} " if least else ""
+        raise PidlibError(f"{name} has shape {array.shape}; give one row of {count}samples.")
+    return array
 
 
 def require_type(name: str, value: object, kind: type, hint: str = "") -> None:

@@ -3,6 +3,16 @@
 from .polynomials import Polynomial
 
 
+def rounded(value: float, digits: int) -> float:
+    """`value` to this many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def short_text(value: float, unit: str = "", digits: int = 3) -> str:
+    """A rounded number and its unit, as in a sentence: 1230 s, not 1.23e+03 s."""
+    return f"{rounded(value, digits):g} {unit}".strip()
+
+
 def number_text(value: float, latex: bool) -> str:
     if not latex:
         return f"{value:.12g}"

@@ -103,16 +103,7 @@ class PID:
         return control.tf(*transfer_function(self))
 
     def _repr_latex_(self) -> str:
-        kp, ki, kd, tf = (
-            number_text(abs(value), latex=True) for value in (self.kp, self.ki, self.kd, self.tf)
-        )
-        terms = [
-            (self.kp, kp),
-            (self.ki, rf"\frac{{{ki}}}{{s}}"),
-            (self.kd, rf"\frac{{{kd}\,s}}{{{tf}\,s + 1}}" if self.tf else rf"{kd}\,s"),
-        ]
-        text = signed_sum(["-" * (gain < 0) + term for gain, term in terms if gain])
-        return rf"$\displaystyle {text}$"
+        return rf"$\displaystyle {pid_latex(self)}$"
 
 
 def term_polynomials(
@@ -145,3 +136,15 @@ def transfer_function(pid: PID) -> tuple[list[float], list[float]]:
     """Numerator and denominator of the controller."""
     terms, den = term_polynomials(pid.ki != 0, pid.kd != 0, pid.tf)
     return numerator((pid.kp, pid.ki, pid.kd), terms), den
+
+
+def pid_latex(pid: PID) -> str:
+    kp, ki, kd, tf = (
+        number_text(abs(value), latex=True) for value in (pid.kp, pid.ki, pid.kd, pid.tf)
+    )
+    terms = [
+        (pid.kp, kp),
+        (pid.ki, rf"\frac{{{ki}}}{{s}}"),
+        (pid.kd, rf"\frac{{{kd}\,s}}{{{tf}\,s + 1}}" if pid.tf else rf"{kd}\,s"),
+    ]
+    return signed_sum(["-" * (gain < 0) + term for gain, term in terms if gain])

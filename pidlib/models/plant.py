@@ -176,11 +176,7 @@ class Plant:
         return text if den == "1" else f"{text} / ({den})"
 
     def _repr_latex_(self) -> str:
-        num, den = (polynomial_text(p, latex=True) for p in (self.num, self.den))
-        time = "" if self.delay == 1 else number_text(self.delay, latex=True)
-        delay = rf"\, e^{{-{time}s}}" if self.delay else ""
-        rational = num if den == "1" else rf"\frac{{{num}}}{{{den}}}"
-        return rf"$\displaystyle {rational}{delay}$"
+        return rf"$\displaystyle {plant_latex(self)}$"
 
 
 def require_plant(plant: object) -> None:
@@ -190,3 +186,11 @@ def require_plant(plant: object) -> None:
 def is_biproper(plant: Plant) -> bool:
     """Whether the output jumps with the input: as many zeros as poles."""
     return len(plant.num) == len(plant.den)
+
+
+def plant_latex(plant: Plant) -> str:
+    num, den = (polynomial_text(p, latex=True) for p in (plant.num, plant.den))
+    time = "" if plant.delay == 1 else number_text(plant.delay, latex=True)
+    delay = rf"\, e^{{-{time}s}}" if plant.delay else ""
+    rational = num if den == "1" else rf"\frac{{{num}}}{{{den}}}"
+    return rational + delay

@@ -13,6 +13,18 @@ from .errors import PidlibError
 
 Polynomial = Sequence[Any]  # of floats, or of Fractions while text is parsed
 
+_ON_AXIS = 1e-9  # a damping ratio below this is rounding
+
+
+def in_right_half_plane(root: complex) -> bool:
+    """Whether a pole is unstable, or a zero an inverse response. One on the axis is not."""
+    return root.real > _ON_AXIS * abs(root)
+
+
+def in_left_half_plane(root: complex) -> bool:
+    """Whether the mode of this root dies out. One on the axis does not."""
+    return in_right_half_plane(-root)
+
 
 def trim(p: Polynomial) -> list[Any]:
     """Drop leading zeros, keeping at least one coefficient."""

@@ -1,13 +1,13 @@
 """The house style, the recurring figures, and what a chapter displays."""
 
+from .book.outputs import glue, show, table
+from .book.verdicts import erratum, show_ledger
 from .diagrams import Diagram, loop_diagram
-from .explore import explorer, ms_slider
 from .figures import legend, panels, plot_responses, plot_tradeoff, step_sequence
-from .frames import slider
 from .house import style, use_style
-from .notebook import glue, show, table
 from .tuning import plot_tuning
-from .verdicts import erratum, show_ledger
+from .widgets.explore import explorer, ms_slider
+from .widgets.frames import slider
 
 __all__ = [
     "Diagram",

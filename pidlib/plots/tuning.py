@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..advice.check import Check
+from ..advice.recommendation import Recommendation
+from ..advice.report import printable
 from ..analysis.loop import Loop
 from ..analysis.open_loop import step_response
 from ..analysis.response import Kind
 from ..analysis.transfer import time_scales
 from ..identify import Fit
 from ..models import PidlibError, Plant
-from ..tuning.advice.check import Check
-from ..tuning.advice.recommendation import Recommendation
-from ..tuning.advice.report import printable
 from .figures import legend, panels, plot_tradeoff
 from .house import BLUE, GREY, ORANGE, SKY, VERMILION, style
 
@@ -50,9 +50,9 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
             "check_settings."
         )
     figure, axes = panels(3, 2, height=7.4, height_ratios=[1.35, 1, 0.8])
-    process = result._process
+    process = result.process
     time = _time_label(process.time_unit)
-    if isinstance(process.fit, Fit):
+    if process.fit:
         _data_and_input(axes[0, 0], process.fit)
     else:
         _open_loop(axes[0, 0], process.unsampled)
@@ -194,7 +194,7 @@ def _no_tradeoff(axes: Axes) -> None:
 def _mark_in_use(axes: Axes, check: Check) -> None:
     if not check.recommendation:
         return
-    peak, cost = max(check.loop.ms, check.loop.mt), check._cost
+    peak, cost = max(check.loop.ms, check.loop.mt), check.cost
     if cost is None or math.isinf(cost) or peak > 3 * check.recommendation.ms_limit:
         where = f"off the scale, $M_s$ = {check.loop.ms:.3g}" if check.loop.stable else "unstable"
         axes.text(0.03, 0.04, f"In use: {where}", color=VERMILION, transform=axes.transAxes)

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ..analysis.held_input import NonlinearPlant
+from ..analysis.discrete.hold import NonlinearPlant
 from ..models.errors import non_negative, positive
 
 _GRAVITY = 9.81

@@ -70,6 +70,11 @@ def compare_rules(
         warning                       What the rule warned of, such as a plant out of its range.
         ============================= ==========================================================
 
+    See Also
+    --------
+    match_ms : One rule on one plant.
+    optimal_pid : The optimum that each rule is set against.
+
     Examples
     --------
     >>> table = compare_rules(["exp(-s)/(4s+1)"], rules=["SIMC PI", "IMC-PIDF"], progress=False)

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.open_loop import Tangent, steepest_chord, steepest_tangent, step_response
+from ..analysis.zoom import lowest
 from ..models import PidlibError, PidlibWarning, Plant
 from ..models.errors import finite, positive
 from ..models.plant import is_biproper, require_plant
+from ..models.polynomials import in_left_half_plane, in_right_half_plane
 
 _LEAST_SAMPLES = 4
 _SCAN = 128  # delays tried across the window
-_ZOOM = 9  # delays tried in each refinement, which narrows the bracket fourfold
-_REFINEMENTS = 15
+_ZOOMS = 8  # rounds, each of which narrows the delay sixteenfold
 _MODEL_SAMPLES = 201
 
 
@@ -69,6 +70,11 @@ def fit_integrator(
         steepest point has.
     gain_bounds
         The least and the greatest gain.
+
+    Returns
+    -------
+    IntegratorFit
+        The gain and delay, and which bounds were active.
 
     Examples
     --------
@@ -159,10 +165,10 @@ def _integrator_model(plant: Plant, integrators: int) -> tuple[float, float]:
 
 def _split_off_delay(plant: Plant) -> tuple[Plant, float]:
     """An inverse response (1 - Ts) counts as the delay T: fitted, it would turn the gain's sign."""
-    inverse = [zero for zero in plant.zeros if zero.real > 0]
+    inverse = [zero for zero in plant.zeros if in_right_half_plane(zero)]
     if not inverse:
         return Plant(plant.num, plant.den), plant.delay
-    kept = [zero for zero in plant.zeros if zero.real <= 0]
+    kept = [zero for zero in plant.zeros if not in_right_half_plane(zero)]
     lead = plant.num[0] * math.prod(-zero for zero in inverse).real
     num = lead * np.poly(kept).real if kept else lead
     return Plant(num, plant.den), plant.delay + sum(1 / zero for zero in inverse).real
@@ -174,7 +180,7 @@ def _require_model(plant: Plant, integrators: int) -> None:
     elif plant.integrators > integrators:
         way_out = "rules.delta_pid" if plant.integrators == 2 else "optimal_pid"
         cause = f"has {plant.integrators} integrators, too many for this rule. Use {way_out}"
-    elif any(pole and pole.real >= -1e-12 * abs(pole) for pole in plant.poles):
+    elif any(pole and not in_left_half_plane(pole) for pole in plant.poles):
         cause = (
             "is unstable, so it has no Ziegler's lag to end the fit. Call fit_integrator on its "
             "step response with a t_end of your choice, and tune the fit's plant"
@@ -216,25 +222,24 @@ def _least_squares(
     unit = size / t_end / t_end ** (integrators - 1)
     low, high = bounds[0] / unit, bounds[1] / unit
 
-    def best_gain(delay: float) -> tuple[float, float]:
-        shape = np.maximum(t - delay, 0.0) ** integrators / integrators
-        gain = min(max(shape.dot(y) / shape.dot(shape), low), high)
-        residual = y - gain * shape
-        return residual.dot(residual) / len(t), gain
-
-    def refined(delays: np.ndarray, best: int) -> tuple[float, float]:
-        for _ in range(_REFINEMENTS):
-            before, after = delays[max(best - 1, 0)], delays[min(best + 1, len(delays) - 1)]
-            delays = np.linspace(before, after, _ZOOM)
-            errors = [best_gain(delay)[0] for delay in delays]
-            best = int(np.argmin(errors))
-        return errors[best], delays[best]
+    def best_gains(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least mean square at each delay, and its gain. One at a time, to spare memory."""
+        found = np.empty((2, *delays.shape))
+        for place, delay in np.ndenumerate(delays):
+            shape = np.maximum(t - delay, 0.0) ** integrators / integrators
+            gain = min(max(shape.dot(y) / shape.dot(shape), low), high)
+            residual = y - gain * shape
+            found[:, *place] = residual.dot(residual) / len(t), gain
+        return found[0], found[1]
 
     scan = np.linspace((t[1] - t[0]) / 2, t[-3], _SCAN)
-    errors = np.array([math.inf] + [best_gain(delay)[0] for delay in scan] + [math.inf])
-    dips = np.flatnonzero((errors[1:-1] < errors[:-2]) & (errors[1:-1] <= errors[2:])).tolist()
-    error, delay = min(refined(scan, dip) for dip in sorted(dips, key=lambda i: errors[i + 1])[:3])
-    gain = best_gain(delay)[1]
+    errors = np.pad(best_gains(scan)[0], 1, constant_values=math.inf)
+    dips = np.flatnonzero((errors[1:-1] < errors[:-2]) & (errors[1:-1] <= errors[2:]))
+    dips = dips[np.argsort(errors[dips + 1], kind="stable")[:3]]
+    brackets = scan[np.maximum(dips - 1, 0)], scan[np.minimum(dips + 1, _SCAN - 1)]
+    delays, least = lowest(lambda delays: best_gains(delays)[0], *brackets, rounds=_ZOOMS)
+    error, delay = least.min(), delays[least.argmin()]
+    gain = best_gains(delays)[1][least.argmin()]
     active = ("gain",) * (gain in (low, high)) + ("delay",) * (delay in (scan[0], scan[-1]))
     return IntegratorFit(
         min(max(float(gain) * unit, bounds[0]), bounds[1]),

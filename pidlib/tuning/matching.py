@@ -13,7 +13,7 @@ from ..analysis.transfer import time_scales
 from ..models import PID, PidlibError, PidlibWarning, Plant
 from ..models.errors import finite
 from ..models.plant import require_plant
-from .bounds import checked_peak
+from .optimiser.bounds import checked_peak
 from .registry import RULES, Rule
 
 KnobRule = Callable[[Plant, float], PID]
@@ -55,10 +55,19 @@ def match_knob(
     measure, name
         A function ``measure(plant, pid)``, and what errors call it. By default the loop's Ms.
 
+    Returns
+    -------
+    float
+        The knob, so that ``rule(plant, knob)`` is the controller.
+
     Raises
     ------
     PidlibError
         If no setting reaches the target; the message gives the range that can be reached.
+
+    See Also
+    --------
+    match_ms : The controller itself, for a given Ms.
     """
     require_plant(plant)
     target = checked_peak("Ms", target) if measure is None else target

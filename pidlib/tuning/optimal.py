@@ -11,10 +11,11 @@ import numpy as np
 from ..analysis.loop import Loop
 from ..models import PID, PidlibError, Plant
 from ..models.errors import finite, non_negative, positive
+from ..models.pid import pid_latex
 from ..models.plant import require_plant
-from .bounds import Bounds, checked_peak
-from .descent import Point
-from .problem import Problem, Solution
+from .optimiser.bounds import Bounds, checked_peak
+from .optimiser.descent import Point
+from .optimiser.problem import Optimum, Problem
 
 REFERENCE_MS = 1.59
 _LOWEST_PEAK = 1.001
@@ -60,7 +61,7 @@ class Design:
         return (servo and servo * loop.iae("output")) + (load and load * loop.iae("input"))
 
     def _repr_latex_(self) -> str:
-        pid = self.pid._repr_latex_().strip("$")
+        pid = rf"\displaystyle {pid_latex(self.pid)}"
         return rf"$C = {pid}, \qquad M_s = {self.loop.ms:.3f}, \qquad J = {self.cost:.4g}$"
 
 
@@ -99,11 +100,25 @@ def optimal_pid(
     criterion
         ``"IE"`` minimises the integrated error after an input step instead, which is 1/ki.
 
+    Returns
+    -------
+    Design
+        The controller in `pid`, its `loop`, and its `cost`.
+
     Raises
     ------
     PidlibError
         If the bounds cannot be met (the message gives the range that can), or if the plant has
         no finite optimum.
+
+    See Also
+    --------
+    pareto_front : The same at several values of Ms, and quicker than one by one.
+    recommend : The optimum with a filter, in the forms that a real controller takes.
+
+    References
+    ----------
+    The cost is that of Foss (2012), eq. 2.16.
 
     Examples
     --------
@@ -129,6 +144,15 @@ def pareto_front(
     criterion: Literal["IAE", "IE"] = "IAE",
 ) -> tuple[Design, ...]:
     """The design of `optimal_pid` at each Ms, in the order given and under common weights.
+
+    Returns
+    -------
+    tuple of Design
+        One for each entry of `ms`.
+
+    See Also
+    --------
+    optimal_pid : The other arguments.
 
     Examples
     --------
@@ -163,7 +187,7 @@ def pareto_front(
     )
 
 
-def _sweep(problem: Problem, rising: list[Bounds]) -> list[Solution]:
+def _sweep(problem: Problem, rising: list[Bounds]) -> list[Optimum]:
     """Follow the optimum up the front. Fresh searches on the way catch a change of branch."""
     solutions = [problem.solve(rising[0])]
     checked = 0
@@ -184,7 +208,7 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Solution]:
     return solutions
 
 
-def _extrapolated(solutions: list[Solution], bounds: list[Bounds]) -> Point:
+def _extrapolated(solutions: list[Optimum], bounds: list[Bounds]) -> Point:
     """A guess at the next optimum from the last two. Gains run nearly straight in 1/Ms."""
     last = solutions[-1].point
     if len(solutions) < 2:
@@ -196,7 +220,7 @@ def _extrapolated(solutions: list[Solution], bounds: list[Bounds]) -> Point:
     )
 
 
-def _better(a: Solution, b: Solution) -> bool:
+def _better(a: Optimum, b: Optimum) -> bool:
     return a.point.log_cost < b.point.log_cost - 1e-5
 
 

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from ..models import PID, PidlibError, Plant
 from ..models.errors import non_negative
 from ..models.plant import is_biproper, require_plant
+from ..models.polynomials import in_right_half_plane
 
 MIN_DAMPING = 0.7
 # A lead takes the lag below it only if it is less than 1.6 times as long, rounding aside.
@@ -75,6 +76,15 @@ def half_rule(plant: Plant, order: int = 1, tau_c: float | None = None) -> Plant
     tau_c
         The closed-loop time constant aimed at. It matters only if the plant has a lead.
         The default is the delay of the reduced model.
+
+    Returns
+    -------
+    Plant
+        The reduced model.
+
+    See Also
+    --------
+    k_simc_reduction : Another way to treat the zeros.
 
     Examples
     --------
@@ -218,7 +228,7 @@ def _factorise(plant: Plant) -> _Factors:
             "at a set point. Check the model, or control the integral of the output."
         )
     for pole in plant.poles:
-        if pole.real > 1e-9 * abs(pole):
+        if in_right_half_plane(pole):
             raise PidlibError(
                 f"The plant {plant} is unstable (a pole with real part {pole.real:.4g}), and "
                 f"this rule needs a stable or integrating plant. {_USE_OPTIMUM}"

@@ -13,9 +13,9 @@ from ..analysis.response import Kind
 from ..models import PID, PidlibError, PidlibWarning, Plant
 from ..models.errors import finite, non_negative
 from ..models.plant import require_plant
-from .bounds import checked_peak
 from .matching import match_knob
 from .optimal import Design, checked_servo_weight, optimal_pid
+from .optimiser.bounds import checked_peak
 from .registry import RULES, Rule
 
 Status = Literal[

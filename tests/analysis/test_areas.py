@@ -66,7 +66,7 @@ Y = 1 - np.exp(-T)
         ((T, Y[1:]), "as many"),
         ((T[:3], Y[:3]), "at least 20"),
         ((T, Y * math.nan), "NaN"),
-        ((T, "log.csv"), "sequence of numbers"),
+        ((T, "log.csv"), "must be real numbers"),
     ],
 )
 def test_a_bad_record_is_named(arguments, message):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pidlib import PID, PidlibError, Plant
-from pidlib.analysis.digital import DigitalPID, Sensor
+from pidlib.analysis.discrete.digital import DigitalPID, Sensor
 
 
 def outputs(controller, setpoints, measurements, rest=0.0):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from pidlib import PID, Loop, PidlibError, Plant, SampledLoop
-from pidlib.analysis.digital import DigitalPID
+from pidlib.analysis.discrete.digital import DigitalPID
 from pidlib.analysis.simulation import simulate
 
 LAG = Plant.parse("exp(-s)/(10s+1)")

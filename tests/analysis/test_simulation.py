@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pidlib import PID, Loop, PidlibError, Plant
-from pidlib.analysis.digital import DigitalPID, Sensor
-from pidlib.analysis.held_input import NonlinearPlant, held_plant
+from pidlib.analysis.discrete.digital import DigitalPID, Sensor
+from pidlib.analysis.discrete.hold import NonlinearPlant, held_plant
 from pidlib.analysis.open_loop import step_response
 from pidlib.analysis.simulation import simulate
 

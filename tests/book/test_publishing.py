@@ -86,3 +86,13 @@ def test_the_workflow_publishes_only_what_passed_every_check():
     assert {"run": "bash .ci/run"} in jobs["check"]["steps"]
     assert "github.repository" in jobs["check"]["env"]["BOOK_REPOSITORY"]
     assert jobs["publish"]["needs"] == "check"
+
+
+def test_the_books_environment_is_pinned_and_holds_no_developers_tool():
+    lines = [
+        line for line in (ROOT / "requirements.txt").read_text().splitlines() if line[0] != "#"
+    ]
+    assert [line for line in lines if not re.fullmatch(r"[\w.-]+==[\w.]+( ; [^/@]+)?", line)] == []
+    pinned = {line.partition("==")[0] for line in lines}
+    assert {"numpy", "scipy", "matplotlib", "pandas", "control", "jupyter-book"} <= pinned
+    assert pinned.isdisjoint({"playwright", "mypy", "ruff", "dask"})

@@ -3,7 +3,7 @@ import papermill
 import pytest
 
 from pidlib import Plant, recommend, step_response
-from pidlib.tuning.advice.wording import number
+from pidlib.advice.wording import number
 
 
 def test_a_typed_plant_gets_the_librarys_settings(rerun):

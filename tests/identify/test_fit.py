@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 from pidlib import PidlibError, Plant
 from pidlib.analysis.open_loop import step_response
 from pidlib.identify import EXAMPLE_LOG, MODELS, StepTest, fit_model, read_step_test
-from pidlib.identify.simulate import held_response
+from pidlib.identify.held_response import held_response
 
 TRUTH = {
     "foptd": (2.0, [30.0], 7.3, 0),
@@ -228,7 +228,7 @@ def test_nonsense_is_fitted_with_a_warning_or_refused(rows, seed, model):
     [
         ((T, T, T[1:]), "as many"),
         ((T[:5], T[:5], T[:5]), "at least 8"),
-        ((T, T, np.where(T == 2, np.nan, T)), r"y\[4\] is nan"),
+        ((T, T, np.where(T == 2, np.nan, T)), r"y\[4\] is NaN"),
         ((T, ["a"] * 600, T), "real numbers"),
         ((T, [T, T], T), "shape"),
         ((T, 0 * T, T), "never moves"),
@@ -280,5 +280,5 @@ def test_real_logs_meet_their_reference_fits(name, options, rms):
     assert fit.rms < 1.005 * rms
     assert fit.integrators == ("integrating" in name)
     for option in options:
-        with pytest.raises(PidlibError, match=f"--{option}"):
+        with pytest.raises(PidlibError, match=f"`{option}"):
             read_step_test(LOGS / name)

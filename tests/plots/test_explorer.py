@@ -7,9 +7,10 @@ import pytest
 from PIL import Image
 
 from pidlib import PID, Loop, PidlibError, Plant, match_ms, optimal_pid, rules
-from pidlib.plots import explore, explorer, frames, ms_slider, panels, slider
-from pidlib.plots.explore import Explorer
-from pidlib.plots.scene import Comparison, checked_methods
+from pidlib.plots import explorer, ms_slider, panels, slider
+from pidlib.plots.widgets import explore, frames
+from pidlib.plots.widgets.comparison import Comparison, checked_methods
+from pidlib.plots.widgets.explore import Explorer
 
 TEXT = "exp(-s)/(5s+1)"
 PLANT = Plant.parse(TEXT)
@@ -31,18 +32,18 @@ def compare(plant, *methods, grid=(1.4, 2.0), **options):
     return Comparison(Plant.parse(plant), checked_methods(methods), grid, options)
 
 
-def test_a_scene_holds_what_the_library_gives():
-    scene = compare(TEXT, "SIMC PI", "Optimal PI", "Optimal PID").at(1.7)
+def test_a_view_holds_what_the_library_gives():
+    view = compare(TEXT, "SIMC PI", "Optimal PI", "Optimal PID").at(1.7)
     best, simc = optimal_pid(PLANT, 1.7), match_ms(rules.simc_pi, PLANT, 1.7)
-    assert scene.loops["SIMC PI"].pid == simc
-    assert scene.costs["Optimal PID"] == pytest.approx(best.cost, rel=1e-4)
-    assert scene.costs["SIMC PI"] == pytest.approx(best.cost_of(simc))
-    assert scene.costs["Optimal PID"] < scene.costs["Optimal PI"] < scene.costs["SIMC PI"]
+    assert view.loops["SIMC PI"].pid == simc
+    assert view.costs["Optimal PID"] == pytest.approx(best.cost, rel=1e-4)
+    assert view.costs["SIMC PI"] == pytest.approx(best.cost_of(simc))
+    assert view.costs["Optimal PID"] < view.costs["Optimal PI"] < view.costs["SIMC PI"]
 
 
 def test_options_define_the_cost():
-    scene = compare(TEXT, "SIMC PI", servo_weight=0).at(1.4)
-    assert scene.costs["SIMC PI"] == pytest.approx(scene.loops["SIMC PI"].iae("input"))
+    view = compare(TEXT, "SIMC PI", servo_weight=0).at(1.4)
+    assert view.costs["SIMC PI"] == pytest.approx(view.loops["SIMC PI"].iae("input"))
 
 
 def test_a_rule_without_a_knob_is_one_point():

@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 from pidlib import PID, Loop, PidlibError, Plant, plots
+from pidlib.plots.book.outputs import png
 from pidlib.plots.house import METHODS, method_of
-from pidlib.plots.notebook import png
 from pidlib.studies import Ledger
 from pidlib.tuning.registry import RULES
 

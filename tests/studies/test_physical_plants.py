@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from pidlib import PID, PidlibError, Plant, rules
-from pidlib.analysis.digital import DigitalPID
+from pidlib.analysis.discrete.digital import DigitalPID
 from pidlib.analysis.simulation import simulate
 from pidlib.studies.physical_plants import container_ship, pendulum, segway
 

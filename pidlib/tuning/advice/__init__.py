@@ -1,1 +1,1 @@
-"""From a model or a fit to settings that can be typed into a controller."""
+"""A released import path; the code is in `pidlib.advice`."""

@@ -1,0 +1,1 @@
+"""From a model or a fit to settings that can be typed into a controller."""

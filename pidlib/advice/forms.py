@@ -1,0 +1,157 @@
+"""A controller in the forms and units that get typed into a real one, and back."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..models import PID, PidlibError
+from ..models.errors import finite, non_negative, positive
+from ..models.pid import Settings
+
+MINUTES = {"ms": 1 / 60_000, "s": 1 / 60, "min": 1.0, "h": 60.0, "d": 1440.0}
+
+# At most one of each group may be given.
+_ALTERNATIVES = (("kp", "kc", "pb"), ("ki", "ti", "repeats"), ("kd", "td"), ("tf", "filter_ratio"))
+SETTING_NAMES = (*(name for group in _ALTERNATIVES for name in group), "form", "action", "unit")
+
+
+def checked_unit(name: str, unit: object) -> str:
+    """A key of `MINUTES`, or empty for a unit that is not given."""
+    if unit is None or isinstance(unit, str) and unit.lower() in ("", *MINUTES):
+        return (unit or "").lower()
+    raise PidlibError(f"{name} is {unit!r:.60}; choose from {', '.join(MINUTES)}.")
+
+
+def action(pid: PID) -> str:
+    """ISA's convention: a direct-acting controller raises its output when the measurement rises."""
+    return "direct" if (pid.kp or pid.ki or pid.kd) < 0 else "reverse"
+
+
+def _rescaled(pid: PID, gain: float, time: float) -> PID:
+    """The controller with its gain multiplied by `gain` and all its times by `time`."""
+    return PID(gain * pid.kp, gain * pid.ki / time, gain * pid.kd * time, pid.tf * time)
+
+
+@dataclass(frozen=True)
+class Faceplate:
+    """The units of a real controller, which sees both signals in per cent of their spans.
+
+    An empty `time_unit` is taken as seconds wherever minutes are needed.
+    """
+
+    time_unit: str
+    input_span: float
+    output_span: float
+
+    def __post_init__(self) -> None:
+        for name, span in (("input", self.input_span), ("output", self.output_span)):
+            if not 1e-20 <= positive(f"The {name} span", span) <= 1e20:
+                raise PidlibError(f"The {name} span is {span:g}; the limits are 1e-20 and 1e20.")
+
+    @property
+    def _minutes(self) -> float:
+        return MINUTES[self.time_unit or "s"]
+
+    def shown(self, pid: PID) -> PID:
+        return _rescaled(pid, self.output_span / self.input_span, 1.0)
+
+    def forms(self, pid: PID) -> dict[str, dict[str, Any] | None]:
+        """Each form's settings; None for a form that cannot express this controller."""
+        pid = self.shown(pid)
+        forms: dict[str, dict[str, Any] | None] = {"parallel": vars(pid).copy()}
+        for name, convert in (("ideal", pid.as_ideal), ("series", pid.as_series)):
+            try:
+                forms[name] = convert()._asdict()
+            except PidlibError:
+                forms[name] = None
+        forms["band"] = self._band(pid.as_ideal()) if pid.kp else None
+        return forms
+
+    def _band(self, ideal: Settings) -> dict[str, float]:
+        return {
+            "proportional_band": 100 / abs(ideal.kc),
+            "repeats_per_minute": 1 / (ideal.ti * self._minutes),
+            "ti_minutes": ideal.ti * self._minutes,
+            "td_minutes": ideal.td * self._minutes,
+            "tf_minutes": ideal.tf * self._minutes,
+        }
+
+    def read(self, settings: Mapping[str, Any]) -> PID:
+        """The controller, in the plant's units, that these settings describe."""
+        given = _checked_settings(settings)
+        unit = checked_unit("The settings' unit", given.get("unit")) or self.time_unit or "s"
+        pid = _controller(given, MINUTES[unit])
+        if not (pid.kp or pid.ki or pid.kd):
+            raise PidlibError("All three gains are 0, so there is no controller to check.")
+        sign = _sign(pid, given.get("action"))
+        gain = sign * self.input_span / self.output_span
+        return _rescaled(pid, gain, MINUTES[unit] / self._minutes)
+
+
+def _checked_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    for name in settings:
+        if name not in SETTING_NAMES:
+            raise PidlibError(f"Unknown setting {name!r:.60}; use {', '.join(SETTING_NAMES)}.")
+    given = {name: value for name, value in settings.items() if value not in (None, "")}
+    for group in _ALTERNATIVES:
+        if len(twice := [name for name in group if name in given]) > 1:
+            raise PidlibError(f"{' and '.join(twice)} set the same term; give only one of them.")
+    if not given.keys() & {"kp", "kc", "pb", "ki", "kd"}:
+        raise PidlibError(
+            "The settings hold no gain. Give kp, ki and kd (parallel form), or kc or pb with ti "
+            "or repeats and td (ideal or series form)."
+        )
+    return given
+
+
+def _controller(given: dict[str, Any], minutes: float) -> PID:
+    gains = [name for name in ("ki", "kd") if name in given]
+    timed = [name for name in ("kc", "pb", "ti", "repeats", "td") if name in given]
+    form = given.get("form", "ideal" if timed else "parallel")
+    if form not in ("parallel", "ideal", "series"):
+        raise PidlibError(f"Unknown form {form!r:.60}; choose parallel, ideal or series.")
+    if gains and timed:
+        raise PidlibError(
+            f"{gains[0]} belongs to the parallel form and {timed[0]} to the ideal or series form. "
+            "Give kp, ki and kd, or else kc, ti and td."
+        )
+    if strangers := timed if form == "parallel" else gains:
+        raise PidlibError(f"The {form} form has no {strangers[0]}; leave the form out.")
+
+    if form == "parallel":
+        kp, ki, kd = (finite(name, given.get(name, 0.0)) for name in ("kp", "ki", "kd"))
+        if kd and not kp and "filter_ratio" in given:
+            raise PidlibError("With kp = 0 there is no td for filter_ratio to divide; give tf.")
+        return PID(kp, ki, kd, _filter_time(given, abs(kd / kp) if kp else 0.0))
+    if "pb" in given:
+        kc = 100 / positive("The proportional band pb", given["pb"])
+    else:
+        kc = finite("kc", given.get("kc", given.get("kp")))
+    if "ti" in given:
+        ti = finite("ti", given["ti"], allow_inf=True)
+        if ti <= 0:
+            raise PidlibError(f"ti is {ti:g}; give a positive time, or no ti for no integral term.")
+    else:
+        repeats = non_negative("repeats", given.get("repeats", 0.0))
+        ti = 1 / repeats / minutes if repeats else math.inf
+    td = non_negative("td", given.get("td", 0.0))
+    return (PID.series if form == "series" else PID.ideal)(kc, ti, td, _filter_time(given, td))
+
+
+def _filter_time(given: dict[str, Any], td: float) -> float:
+    if "filter_ratio" in given:
+        return td / positive("The filter ratio", given["filter_ratio"])
+    return non_negative("tf", given.get("tf", 0.0))
+
+
+def _sign(pid: PID, wanted: str | None) -> float:
+    """-1 where the action switch supplies the minus sign that the gains lack."""
+    if wanted not in (None, "direct", "reverse"):
+        raise PidlibError(f"Unknown action {wanted!r:.60}; choose direct or reverse.")
+    if wanted == "reverse" and action(pid) == "direct":
+        raise PidlibError(
+            "A negative gain means direct action, but the action is given as reverse. Give the "
+            "action with positive gains, or signed gains alone."
+        )
+    return -1.0 if wanted == "direct" and action(pid) == "reverse" else 1.0

@@ -1,0 +1,249 @@
+"""What the reports say. They are written from `as_dict`, so text and JSON cannot disagree."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import compress
+from typing import Any
+
+from ..models import Plant
+from ..models.notation import rounded
+from ..models.options import option
+from .report import Section, Table
+
+Values = dict[str, Any]
+
+_ACTIONS = {
+    "reverse": "Action: reverse. The controller's output falls when the measurement rises.",
+    "direct": (
+        "Action: direct. The controller's output rises when the measurement rises. The gains are "
+        "for the error e = r - y; if the controller has an action switch, set it to direct and "
+        "leave out the minus signs."
+    ),
+}
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """To so many significant digits, with no exponent in the everyday range."""
+    if value is None:
+        return "-"
+    return f"{rounded(value, digits):zg}"
+
+
+def fit(values: Values) -> list[Section]:
+    unit, errors = _unit(values), values["standard_errors"]
+    lags = zip(values["lags"], errors["lags"], strict=True)
+    estimates = [
+        ("Gain", values["gain"], errors["gain"]),
+        *((f"Lag{unit}", lag, error) for lag, error in lags),
+        (f"Delay{unit}", values["delay"], errors["delay"]),
+        ("Output at rest", values["offset"], errors["offset"]),
+    ]
+    table = [
+        ["", "Estimate", "Standard error"],
+        *(
+            [name, number(value, 4), number(error, 2) if error < math.inf else "undetermined"]
+            for name, value, error in estimates
+        ),
+    ]
+    tried = ", ".join(f"{name} {number(rms)}" for name, rms in values["candidates"].items())
+    residual = f"RMS residual: {number(values['rms'])}"
+    residual += f" (tried: {tried})." if len(values["candidates"]) > 1 else "."
+    return [
+        Section(f"Log: {values['samples']:,} samples", [" ".join(values["choices"])]),
+        Section(f"Fit: {plant_text(**values['plant'])}", [values["reason"], table, residual]),
+    ]
+
+
+def recommendation(values: Values) -> list[Section]:
+    columns = {f"Optimal {name}": option for name, option in values["options"].items()}
+    title = f"Recommended: {values['structure']}, for Ms at most {values['ms_limit']:g}"
+    return [
+        _model(values),
+        Section(title, [values["reason"], *_settings(values)]),
+        Section("Robustness and performance", [_comparison(values, columns), _cost(values)]),
+        _rules(values),
+        *warnings(values["warnings"]),
+    ]
+
+
+def check(values: Values) -> list[Section]:
+    best = values["recommendation"] or {"options": {}}
+    columns = {f"Optimal {name}": option for name, option in best["options"].items()}
+    parts: list[str | Table] = [_comparison(values, {"In use": values} | columns)]
+    if columns:
+        parts.append(f"{_cost(best)} The optima are for Ms at most {best['ms_limit']:g}.")
+    return [
+        _model(values),
+        Section("Settings in use", list(_settings(values))),
+        Section("Robustness and performance", parts),
+        Section("Verdict", [values["verdict"]]),
+        *warnings(values["warnings"]),
+    ]
+
+
+def warnings(sentences: Iterable[str]) -> list[Section]:
+    parts: list[str | Table] = [f"- {sentence}" for sentence in sentences]
+    return [Section("Warnings", parts)] if parts else []
+
+
+def _unit(values: Values) -> str:
+    return f" ({values['time_unit']})" if values["time_unit"] else ""
+
+
+def plant_text(num: Iterable[float], den: Iterable[float], delay: float) -> str:
+    """The plant to four digits, as `Plant.parse` reads it."""
+    top, bottom, (wait,) = ([rounded(c, 4) for c in part] for part in (num, den, [delay]))
+    return str(Plant(top, bottom, wait))
+
+
+def _model(values: Values) -> Section:
+    unit, h = values["time_unit"], values["sample_time"]
+    parts: list[str | Table] = [
+        f"G(s) = {plant_text(**values['plant'])}" + (f", with time in {unit}" if unit else "")
+    ]
+    if h:
+        parts.append(f"The delay includes half the sample time of {f'{h:g} {unit}'.strip()}.")
+    return Section("Model", parts)
+
+
+def _settings(values: Values) -> Iterator[str | Table]:
+    forms = values["settings"]
+    yield _ACTIONS[values["action"]]
+    parallel, band = forms["parallel"], forms["band"]
+
+    # Which of P, I, D and the filter this controller has; the others get no column.
+    present = (True, parallel["ki"], parallel["kd"], parallel["kd"] and parallel["tf"])
+
+    def row(name: str, templates: Iterable[str], numbers: Iterable[float]) -> list[str]:
+        cells = (text.format(number(n, 4)) for text, n in zip(templates, numbers, strict=True))
+        return [name, *compress(cells, present)]
+
+    time = f"{{}} {values['time_unit']}".rstrip()
+    rows = [
+        ["Form", *compress(("P", "I", "D", "Filter"), present)],
+        row("Parallel", ("kp {}", "ki {}", "kd {}", f"Tf {time}"), parallel.values()),
+    ]
+    # A form that this controller does not have is None, and a note below says why.
+    for name in ("ideal", "series"):
+        if forms[name]:
+            templates = ("Kc {}", f"Ti {time}", f"Td {time}", f"Tf {time}")
+            rows.append(row(name.title(), templates, forms[name].values()))
+    if band:
+        pb, repeats, _, td, tf = band.values()
+        templates = ("{} %", "{} repeats/min", "Td {} min", "Tf {} min")
+        rows.append(row("Proportional band", templates, (pb, repeats, td, tf)))
+    yield rows
+    yield " ".join(_notes_on_forms(values))
+
+
+def _notes_on_forms(values: Values) -> Iterator[str]:
+    forms = values["settings"]
+    if not (ideal := forms["ideal"]):
+        yield (
+            "With kp = 0 there is no ideal form and no proportional band. A very small Kc, with "
+            "Ti = Kc/ki and Td = kd/Kc, comes close."
+        )
+    elif ideal["td"]:
+        ratio = f", with Tf = Td/{number(ideal['td'] / ideal['tf'])}" if ideal["tf"] else ""
+        yield f"The band row is the ideal form in minutes{ratio}."
+        if not forms["series"]:
+            yield (
+                "This PID has complex zeros, so no series (interacting) controller can take it; "
+                f"give such a controller a PI ({option('structure', 'PI')}), "
+                "never these ideal settings."
+            )
+    spans = values["input_span"], values["output_span"]
+    if spans == (100, 100):
+        yield (
+            "Gains are in the model's units. The band holds only if both signals are in per cent; "
+            f"otherwise give {option('input_span')} and {option('output_span')}."
+        )
+    else:
+        yield f"Gains are in per cent of spans of {spans[0]:g} (input) and {spans[1]:g} (output)."
+    if not values["time_unit"]:
+        yield (
+            "Times are in the model's unit, "
+            f"taken as seconds in the band row (see {option('time_unit')})."
+        )
+
+
+def _comparison(values: Values, columns: dict[str, Values]) -> Table:
+    unit = _unit(values)
+    figures = [_figures(option, unit) for option in columns.values()]
+    rows = [[name, *(column[name] for column in figures)] for name in figures[0]]
+    return [["", *columns], *(row for row in rows if set(row[1:]) != {"-"})]
+
+
+def _figures(option: Values, unit: str) -> dict[str, str]:
+    def peak(value: float | None) -> str:
+        return "-" if value is None else "unstable" if math.isinf(value) else f"{value:.2f}"
+
+    margins, overshoot = option["margins"], option["overshoot"]
+    if_stable = {
+        "Mt": peak(option["mt"]),
+        "Worst Ms over the fit's uncertainty": peak(option["worst_ms"]),
+        "Ms when sampled": peak(option["sampled_ms"]),
+        "Gain margin": number(margins["gain"]),
+        "Gain margin downwards": number(margins["gain_reduction"] or None),
+        "Phase margin (degrees)": f"{margins['phase']:.0f}",
+        f"Delay margin{unit}": number(margins["delay"]),
+        "Overshoot after a set-point step": "-" if overshoot is None else f"{overshoot:.0%}",
+        "IAE after a unit set-point step": number(option["iae_setpoint"]),
+        "IAE after a unit load step": number(option["iae_input"]),
+        "Cost J": number(option["cost"]),
+        "Noise gain Mks": number(option["mks"]),
+        "Noise passed to the input (RMS)": number(option["input_noise"], 2),
+    }
+    return {
+        **dict(zip(("Kc, ideal form", f"Ti{unit}", f"Td{unit}"), _ideal(option), strict=True)),
+        f"Tf{unit}": number(option["pid"]["kd"] and option["pid"]["tf"] or None),
+        "Ms": peak(option["ms"]),
+        **(if_stable if option["stable"] else dict.fromkeys(if_stable, "-")),
+    }
+
+
+def _ideal(option: Values) -> list[str]:
+    ideal = option["settings"]["ideal"]
+    if ideal is None:
+        return ["-"] * 3
+    ti = ideal["ti"] if math.isfinite(ideal["ti"]) else None
+    return [number(ideal["kc"]), number(ti), number(ideal["td"] or None)]
+
+
+def _cost(values: Values) -> str:
+    weight = values["servo_weight"]
+    if weight in (0, 1):
+        return f"J is the IAE after a {'set-point' if weight else 'load'} step."
+    return (
+        f"J weighs the set-point IAE by {weight:g} and the load IAE by {1 - weight:g}, each "
+        "divided by its own optimum."
+    )
+
+
+def _rules(values: Values) -> Section:
+    if not values["rules"]:
+        return Section("Tuning rules", ["No rule reaches this Ms on this plant."])
+    unit = _unit(values)
+    parts: list[str | Table] = []
+    for matched, heading in ((True, f"At Ms = {values['ms_limit']:g}"), (False, "With no knob")):
+        rows = [
+            [
+                rule["rule"] + " *" * bool(rule["warning"]),
+                *_ideal(rule),
+                f"{rule['ms']:.2f}",
+                f"{rule['loss']:+z.0%}",
+            ]
+            for rule in values["rules"]
+            if rule["matched"] == matched
+        ]
+        if rows:
+            parts.append([[heading, "Kc", f"Ti{unit}", f"Td{unit}", "Ms", "Loss"], *rows])
+    note = (
+        "Settings are in the ideal form. Loss is the cost above the optimum of the same structure "
+        "and Ms. A derivative has the optimal PID's filter time, unless the rule sets its own."
+    )
+    if any(rule["loss"] < -0.005 for rule in values["rules"]):
+        note += " A rule can beat the optimum, as with gains of mixed sign or its own filter."
+    if any(rule["warning"] for rule in values["rules"]):
+        note += " * The plant is outside the rule's stated range."
+    return Section("Tuning rules", [*parts, note])

@@ -1,0 +1,1 @@
+"""Sampled time: the hold, the pulse transfer function and the digital PID."""

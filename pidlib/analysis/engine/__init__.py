@@ -1,0 +1,1 @@
+"""The response of a loop with its delay exact: pieces of time, the period map, stepping, IAE."""

@@ -1,0 +1,105 @@
+"""A model fitted to a step test."""
+
+import html
+import math
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+
+from ..logs.record import StepTest
+from ..models import Plant
+from ..models.notation import short_text
+from .search import STRUCTURES
+
+
+class StandardErrors(TypedDict):
+    gain: float
+    lags: tuple[float, ...]
+    delay: float
+    offset: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model fitted to a step test, as `fit_model` returns it.
+
+    Attributes
+    ----------
+    test
+        The `StepTest` that was fitted.
+    model, reason
+        One of `MODELS`, and a sentence on why it was chosen.
+    gain, lags, delay, integrators
+        The parameters of `plant`. Lags come largest first.
+    offset
+        The output at rest, before the test.
+    drift
+        The slope that the output of an integrating process had before the test; usually 0.
+    fitted, rms
+        The model's output at ``test.t``, and the root mean square of the residual.
+    standard_errors
+        Those of "gain", "lags", "delay" and "offset", allowing for correlated residuals.
+        Infinite where the data set no bound.
+    plausible_plants
+        Eight plants two standard errors from `plant`, on which to try a controller.
+    candidates
+        The RMS residual of each model that was tried.
+    warnings
+        Sentences on what is doubtful, in the file and in the fit.
+    """
+
+    test: StepTest
+    model: str
+    reason: str
+    gain: float
+    lags: tuple[float, ...]
+    delay: float
+    integrators: int
+    offset: float
+    drift: float
+    fitted: np.ndarray
+    rms: float
+    standard_errors: StandardErrors
+    plausible_plants: tuple[Plant, ...]
+    candidates: dict[str, float]
+    warnings: tuple[str, ...]
+
+    @property
+    def plant(self) -> Plant:
+        """The fitted model."""
+        return Plant.from_lags(self.gain, self.lags, self.delay, integrators=self.integrators)
+
+    def __repr__(self) -> str:
+        lags = ", ".join(f"{lag:.4g}" for lag in self.lags)
+        return (
+            f"<Fit {self.model}: gain {self.gain:.4g}, lags [{lags}], "
+            f"delay {self.delay:.4g}, rms {self.rms:.3g}>"
+        )
+
+    def _rows(self) -> list[tuple[str, str]]:
+        def estimate(value: float, error: float, unit: str = "") -> str:
+            if math.isinf(error):
+                return f"{value:.4g} {unit}".strip() + " (undetermined)"
+            return f"{value:.4g} ± {short_text(error, unit, 2)}"
+
+        errors, unit = self.standard_errors, self.test.time_unit
+        lags = zip(self.lags, errors["lags"], strict=True)
+        return [
+            ("model", STRUCTURES[self.model].title),
+            ("gain", estimate(self.gain, errors["gain"])),
+            *(("lag", estimate(lag, error, unit)) for lag, error in lags),
+            ("delay", estimate(self.delay, errors["delay"], unit)),
+            ("rms", f"{self.rms:.3g}"),
+            *(("warning", text) for text in self.warnings),
+        ]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<9}{text}" for name, text in self._rows())
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th>{name}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
+            for name, text in self._rows()
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'

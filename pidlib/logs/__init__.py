@@ -1,0 +1,1 @@
+"""From a file, as loggers save them, to a `StepTest`."""

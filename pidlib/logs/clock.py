@@ -1,0 +1,309 @@
+"""Which column is the time, and what it says in seconds."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models.errors import PidlibError
+from ..models.options import option
+from . import names
+from .cells import CLOCK, listed
+from .record import counted
+from .stamps import DAY, dated_seconds
+from .table import Column
+
+_MIDNIGHT = "The clock passes midnight"
+_UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1.0: "seconds"}
+_UNIT_NAMES |= {60.0: "minutes", 3600.0: "hours", DAY: "days"}
+
+
+@dataclass(frozen=True)
+class Clock:
+    values: np.ndarray  # NaN where the time is bad
+    unit: str  # "s", or "" if the file does not say
+    name: str
+    columns: tuple[Column, ...]
+
+
+def _steps(column: Column) -> np.ndarray:
+    return np.diff(column.values[np.isfinite(column.values)])
+
+
+def runs_on(column: Column) -> bool:
+    """Whether the numbers run one way at a fairly even pace, as a time or a counter does."""
+    steps = _steps(column)
+    moves = np.flatnonzero(steps)
+    if column.kind != "number" or len(moves) < 2:
+        return False
+    steps = steps * np.sign(np.median(steps[moves]))
+    quarters = [np.median(part) for part in np.array_split(steps[moves], min(4, len(moves)))]
+    stalls = np.diff(moves, prepend=-1, append=len(steps)).max() > max(3, 0.04 * len(steps))
+    even = np.mean(steps[moves] > 0) > 0.9 and max(quarters) < 1.5 * min(quarters)
+    return bool(even and not stalls)
+
+
+def is_counter(column: Column) -> bool:
+    return runs_on(column) and bool(np.mean(abs(_steps(column)) == 1) > 0.9)
+
+
+def time_columns(columns: list[Column]) -> list[Column]:
+    """The columns that tell the time, the most trustworthy first."""
+    numeric = [c for c in columns if c.kind == "number" and _steps(c).any()]
+
+    def ordered(column: Column) -> bool:
+        steps = _steps(column)
+        return bool(max(np.sum(steps > 0), np.sum(steps < 0)) > 0.8 * np.count_nonzero(steps))
+
+    def has_unit(column: Column) -> bool:
+        return bool(names.seconds_per_unit(f"{column.title} ({column.unit})"))
+
+    named = [c for c in numeric if names.time_score(c.title) == 2 and ordered(c)]
+    fractions = [c for c in numeric if _is_fraction(c, columns)]
+    found = [c for c in named if has_unit(c) and runs_on(c) and c not in fractions]
+    found += [c for c in columns if c.kind == "stamp"]
+    found += [c for c in named if c not in found + fractions]
+    if len(found) > 1:  # a date beside a finer time does not tell the rows apart
+        ticks = {c: np.count_nonzero(_steps(c)) for c in found}
+        found.sort(key=lambda c: 4 * ticks[c] < max(ticks.values()))
+    found += fractions
+    likely = [c for c in numeric if names.time_score(c.title) or c.unit in names.SECONDS]
+    return found or [c for c in likely if runs_on(c)][:1]
+
+
+def guess_time(columns: list[Column], taken: list[Column]) -> tuple[Column, str]:
+    """The time among columns whose names do not tell, and the reason."""
+    free = [c for c in columns if c.kind == "number" and c not in taken and not c.blank.all()]
+    named = [c for c in free if names.time_score(c.title) == 2]
+    if named:
+        return named[0], "by its name"
+    headed = any(c.title for c in columns)
+    width = len(free) + len(taken)
+    running = [c for c in free if runs_on(c) and not names.is_index(c.title)]
+    running = [c for c in running if not names.score(c.title)]
+    if width > 3 and len(running) > 1 and is_counter(running[0]):
+        running = running[1:]
+    running = [c for c in running if c.title or not headed or not is_counter(c)]
+    if running:
+        return running[0], "because it runs on evenly"
+    if not headed and width >= 3 and free:
+        steps = _steps(free[0])
+        if max(np.sum(steps >= 0), np.sum(steps <= 0)) > 0.97 * len(steps) and steps.any():
+            return free[0], "because it comes first"
+    raise PidlibError(
+        f"None of the columns {listed([c.name for c in columns])} is a time. Give the seconds "
+        f"from one row to the next with {option('dt')}, "
+        f"or name the time column with {option('time')}."
+    )
+
+
+def _is_fraction(column: Column, columns: list[Column]) -> bool:
+    """Whether this holds only the milliseconds of the stamp before it."""
+    before = [c for c in columns if c.number == column.number - 1 and c.kind == "stamp"]
+    found = names.words(column.title)
+    in_ms = len(found) == 1 and names.SECONDS.get(found[0]) == 1e-3
+    return bool(before) and in_ms and not np.any(column.values >= 1000)
+
+
+def read_clock(
+    column: Column,
+    columns: list[Column],
+    unit: str | None,
+    date_order: str | None,
+    choices: list[str],
+    warnings: list[str],
+) -> Clock:
+    if column.kind == "text" or np.isnan(column.values).all():
+        raise PidlibError(
+            f"The column {column.name!r} holds no times (it has {column.bad_cell!r}); name another "
+            f"with {option('time')}, or give the seconds from one row to the next with "
+            f"{option('dt')}."
+        )
+    if column.kind == "stamp":
+        return _stamped(column, columns, unit, date_order, choices, warnings)
+    column.require_clear()
+    values = column.values
+    seconds, source = _numeric_unit(column, unit)
+    if not unit and (parts := _clock_parts(column, columns)):
+        values = sum(part.values * size for size, part in parts.items()) + np.zeros(len(values))
+        values = _unwrapped(
+            values, DAY if 3600 in parts else 3600, "The clock starts again", choices
+        )
+        return Clock(values, "s", " ".join(c.name for c in parts.values()), tuple(parts.values()))
+    if not unit and seconds in (0, 1) and _is_hhmmss(values):
+        choices.append("Times such as 134500 were read as hours, minutes and seconds.")
+        values = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+        return Clock(_unwrapped(values, DAY, _MIDNIGHT, choices), "s", column.name, (column,))
+    steps = _steps(column)
+    for period in (DAY / (seconds or 1), 2.0**15, 2.0**16, 2.0**31, 2.0**32):
+        leaps, usual = steps[abs(steps) > period / 2], abs(np.median(steps)) if len(steps) else 0
+        if len(leaps) and (abs(abs(leaps) - period) < 3 * usual).all():
+            values = _unwrapped(values, period, "The time counter starts again", choices)
+    if not seconds:
+        choices.append(
+            "The file gives no unit of time, so results are in its own unit "
+            f"({option('time_unit')} sets it)."
+        )
+        return Clock(values, "", column.name, (column,))
+    if seconds != 1:
+        size = _UNIT_NAMES.get(seconds, f"units of {seconds:g} s")
+        choices.append(f"Times were converted to seconds from {size}, {source}.")
+    values = values * seconds
+    if source == "as spreadsheet dates":
+        # Such dates are often saved with few digits; a whole number of seconds is restored.
+        whole = np.round(values)
+        values = whole if np.nanmax(abs(values - whole)) < 0.1 else np.round(values, 3)
+    return Clock(values, "s", column.name, (column,))
+
+
+def _clock_parts(column: Column, columns: list[Column]) -> dict[float, Column]:
+    """Columns named Hour, Minute and Second, if `column` is one of them; keyed by their unit."""
+    parts = {
+        size: c
+        for c in columns
+        if c.kind == "number" and len(names.words(c.title)) == 1
+        if (size := names.seconds_per_unit(c.title)) in (3600, 60, 1, 1e-3)
+    }
+    small = all(not np.any(parts[size].values >= 60) for size in (1, 60) if size in parts)
+    whole = 60 in parts and 1 in parts and not np.any(parts[60].values % 1 > 0)
+    return parts if small and whole and column in parts.values() else {}
+
+
+def _is_hhmmss(values: np.ndarray) -> bool:
+    """Whether the numbers count like a clock: from 100059 to 100100."""
+    values = values[np.isfinite(values)]
+    steps = abs(np.diff(values))
+    if not len(steps) or not 0 < np.median(steps) < 30 or values.min() < 0 or values.max() > 235960:
+        return False
+    sixties = values[values % 100 >= 60].size + values[values // 100 % 100 >= 60].size
+    return not sixties and bool(np.any(abs(steps - np.median(steps) - 40) < 0.5))
+
+
+def _numeric_unit(column: Column, given: str | None) -> tuple[float, str]:
+    if given:
+        return names.SECONDS[given], "as asked"
+    if seconds := names.seconds_per_unit(column.unit) or names.seconds_per_unit(column.title):
+        return seconds, "as the header says"
+    low, high = np.nanmin(column.values), np.nanmax(column.values)
+    if high < 2 and "h:m" in f"{column.title} {column.unit}".lower():
+        return DAY, "as spreadsheet dates"
+    for seconds in (1.0, 1e-3, 1e-6, 1e-9):
+        if low * seconds > 9e8 and high * seconds < 4e9:
+            return seconds, "as Unix times"
+    steps = abs(_steps(column))
+    if low > 30_000 and high < min(70_000, low + 100) and steps.any():
+        step = np.median(steps[steps > 0])
+        # The seconds of a day have the same size, but come in round steps.
+        uneven = abs(step * 1e4 - round(step * 1e4)) > 1e-3 and step < 0.05
+        if uneven or ("date" in names.words(column.title) and step < 0.05):
+            return DAY, "as spreadsheet dates"
+    return 0.0, ""
+
+
+def _unwrapped(values: np.ndarray, period: float, event: str, choices: list[str]) -> np.ndarray:
+    known = np.isfinite(values)
+    steps = np.diff(values[known])
+    forward = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
+    wraps = forward * steps < -period / 2
+    # A late row from before a wrap steps nearly a whole period forward; a pause does not.
+    late = (forward * steps > period / 2) & (np.cumsum(wraps) > 0) & np.append(wraps[1:], False)
+    late &= forward * steps > 0.99 * period
+    if not wraps.any() or wraps.sum() > 0.1 * len(steps) + 1:
+        return values
+    values = values.copy()
+    values[known] += forward * period * np.append(0, np.cumsum(wraps.astype(int) - late))
+    choices.append(f"{event} {counted(int(wraps.sum() - late.sum()), 'time')}; time runs on there.")
+    return values
+
+
+def _stamped(
+    column: Column,
+    columns: list[Column],
+    unit: str | None,
+    date_order: str | None,
+    choices: list[str],
+    warnings: list[str],
+) -> Clock:
+    by_number = {c.number: c for c in columns}
+
+    def has_date(c: Column) -> bool:
+        return c.kind == "stamp" and any(re.search(r"\d", label) for label in c.labels)
+
+    def has_clock(c: Column) -> bool:
+        return c.kind == "stamp" and bool(np.any(c.values > 0))  # sheets give a date 00:00:00
+
+    date = clock = column
+    for other in filter(None, (by_number.get(column.number + step) for step in (1, -1))):
+        if has_clock(other) and not has_clock(clock):
+            clock = other
+        elif has_date(other) and not has_clock(other) and not has_date(date):
+            date = other
+    used = sorted({date, clock}, key=lambda c: c.number)
+    name = " ".join(c.title for c in used if c.title) or column.name
+    seconds = clock.values
+    after = by_number.get(clock.number + 1)
+    if after and after.kind == "text" and after.labels[0].upper() in ("AM", "PM"):
+        afternoon = np.array([label.upper() == "PM" for label in after.labels])[after.codes]
+        seconds = seconds % (DAY / 2) + afternoon * DAY / 2
+    elif after and after.kind == "number" and _is_fraction(after, columns):
+        seconds = seconds + after.values / 1000
+        used.append(after)
+
+    shown = [match for cell in clock.samples[:200] if (match := CLOCK.search(cell))]
+    two_fields = bool(shown) and not any(match["third"] or match["half"] for match in shown)
+    if has_date(date):
+        seconds = dated_seconds(date.labels, date.codes, seconds, date_order, choices)
+        if np.isnan(seconds).all():
+            raise PidlibError(
+                f"Cannot read the dates in the column {date.name!r}, such as {date.samples[0]!r}; "
+                "save them as 2024-01-31 13:45:00, "
+                f"or give the seconds between rows with {option('dt')}."
+            )
+        seconds = _without_clock_change(seconds, warnings)
+    elif two_fields and any(match["fraction"] for match in shown):
+        bare = np.array([not match["fraction"] for match in shown]).any()
+        seconds = np.where(bare & (seconds % 60 == 0), seconds / 60, seconds)
+        if np.nanmax(seconds) < 3600:
+            seconds = _unwrapped(seconds, 3600, "The clock passes the hour", choices)
+    elif two_fields and _minutes_and_seconds(clock, unit, warnings):
+        seconds = _unwrapped(seconds / 60, 3600, "The clock passes the hour", choices)
+    elif np.nanmax(seconds) <= DAY:
+        if 3600 <= np.nanmin(seconds) < 3900 and 46500 < np.nanmax(seconds) < 46800:
+            seconds = _unwrapped(seconds, DAY / 2, "The 12-hour clock starts again", choices)
+        seconds = _unwrapped(seconds, DAY, _MIDNIGHT, choices)
+    return Clock(seconds, "s", name, tuple(used))
+
+
+def _minutes_and_seconds(clock: Column, unit: str | None, warnings: list[str]) -> bool:
+    """Whether 10:05 is minutes and seconds, rather than hours and minutes."""
+    hint = f"{clock.title} {clock.unit}".lower()
+    if unit in ("s", "min"):
+        return unit == "s"
+    if re.search(r"m(in)?:s", hint) or re.search(r"h:m", hint):
+        return not re.search(r"h:m", hint)
+    known = clock.values[np.isfinite(clock.values)]
+    if min(known[0], known[-1]) >= 3600 and known.max() < DAY:
+        warnings.append(
+            f"Times such as {clock.samples[0]!r} were read as hours and minutes of the day; if "
+            f"they are minutes and seconds, give {option('time_unit', 's')}."
+        )
+        return False
+    if DAY < known.max() < 60 * 3600 and np.diff(known).min() < -50 * 3600:
+        return True  # it starts again after 59:59
+    raise PidlibError(
+        f"Times such as {clock.samples[-1]!r} could be minutes and seconds, or hours and minutes; "
+        f"give the unit of the last field with {option('time_unit', 's')} or "
+        f"{option('time_unit', 'min')}."
+    )
+
+
+def _without_clock_change(seconds: np.ndarray, warnings: list[str]) -> np.ndarray:
+    """Local stamps repeat an hour in autumn."""
+    known = np.flatnonzero(np.isfinite(seconds))
+    steps = np.diff(seconds[known])
+    usual = np.median(steps) if len(steps) else 0.0
+    back = np.flatnonzero(steps * usual < 0)
+    if len(back) != 1 or abs(steps[back[0]] - usual + np.sign(usual) * 3600) > abs(usual) / 2:
+        return seconds
+    warnings.append("The clock goes back by one hour; that was taken as the end of summer time.")
+    return seconds + np.sign(usual) * 3600 * (np.arange(len(seconds)) > known[back[0]])

@@ -1,0 +1,81 @@
+"""Rows into the order of time, and what is odd about their spacing."""
+
+import numpy as np
+
+from ..models.errors import PidlibError
+from ..models.options import option
+from .record import counted
+
+
+def row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[str]) -> np.ndarray:
+    """The rows' indices by rising time. `y` tells a repeated row from a clock that restarts."""
+    order = np.arange(len(t))
+    steps = np.diff(t)
+    if np.sum(steps < 0) > np.sum(steps > 0):
+        choices.append("The rows come newest first and were reversed.")
+        order, t, y = order[::-1], t[::-1], y[::-1]
+    back = np.flatnonzero(np.diff(t) < 0)
+    if len(back) > 0.2 * len(t) and len(np.unique(t)) < 0.5 * len(t):
+        raise PidlibError(
+            f"The time goes back at {counted(len(back), 'row')} of {len(t):,}, so it is hardly a "
+            f"time. Name another column with {option('time')}, "
+            f"or give the seconds between rows with {option('dt')}."
+        )
+    largest = back[np.argsort(np.diff(t)[back])[:5]]
+    for i in largest if len(back) <= 0.2 * len(t) else ():  # more than that is a shuffle
+        earlier = (t[: i + 1] >= t[i + 1]) & (t[: i + 1] <= t[i + 1 :].max())
+        again = (t[i + 1 :] <= t[i]) & (t[i + 1 :] >= t[: i + 1].min())
+        overlaps = min(earlier.sum(), again.sum()) > max(5, 0.02 * len(t))
+        start, before = t[i + 1 : i + 6], np.sort(t[: i + 1])
+        among = np.unique(np.searchsorted(before, start)).size > 2
+        rows = (t + 1j * np.nan_to_num(y))[i + 1 :][again]
+        if overlaps and among and np.isin(rows, (t + 1j * np.nan_to_num(y))[: i + 1]).mean() < 0.9:
+            raise PidlibError(
+                f"The time goes back from {t[i]:g} to {t[i + 1]:g} and covers the same stretch "
+                "again with other values. If the file holds several tests, keep one; if only the "
+                f"clock is wrong, give the seconds from one row to the next with {option('dt')}."
+            )
+    if len(back):
+        warnings.append(f"The time goes back at {counted(len(back), 'row')}; the rows were sorted.")
+    return order[np.argsort(t, kind="stable")]
+
+
+def spread_repeats(t: np.ndarray, y: np.ndarray, warnings: list[str]) -> np.ndarray:
+    """Sorted times, with the rows that share a coarse stamp spread evenly up to the next one."""
+    starts = np.flatnonzero(np.diff(t, prepend=-np.inf))
+    counts = np.diff(starts, append=len(t))
+    usual = np.median(counts)
+    repeats = np.diff(t) == 0
+    if len(starts) < 3 or usual < 2 or np.mean(abs(counts - usual) <= 0.1 * usual) < 0.5:
+        return t
+    # Rows that were merely written twice never differ within a stamp.
+    changes = np.diff(y) != 0
+    if changes[repeats].mean() < 0.3 * changes[~repeats].mean():
+        return t
+    tick = np.median(np.diff(t[starts]))
+    slots = counts.astype(float)
+    slots[[0, -1]] = np.maximum(slots[[0, -1]], usual)
+    place = np.arange(len(t)) - np.repeat(starts, counts)
+    place[: counts[0]] += int(slots[0] - counts[0])  # the log began part of the way into a tick
+    widths = np.minimum(np.diff(t[starts], append=np.inf), tick)
+    warnings.append(
+        f"The time stamps are coarser than the sampling: about {usual:g} rows share each. Those "
+        "rows were spread evenly."
+    )
+    return t + place * np.repeat(widths / slots, counts)
+
+
+def irregularities(t: np.ndarray, unit: str) -> list[str]:
+    steps, found = np.diff(t), []
+    if repeats := np.count_nonzero(steps == 0):
+        found.append(f"The time stamp is a duplicate in {counted(repeats, 'row')}; all were kept.")
+    if steps.any() and len(gaps := np.flatnonzero(steps > 10 * np.median(steps[steps > 0]))):
+        i = np.argmax(steps)
+        longest, start = (f"{value:g} {unit}".strip() for value in (steps[i], t[i] - t[0]))
+        found.append(
+            f"The log has {counted(len(gaps), 'gap')}, of up to {longest} (at {start}); the input "
+            "is taken to have stayed where it was."
+            + f" If summer time began there, give {option('dt')}."
+            * bool(3600 <= steps[i] < 3700 and unit)
+        )
+    return found

@@ -1,0 +1,262 @@
+"""Read a step test from a file, as historians, PLCs and spreadsheets save them."""
+
+import os
+from collections.abc import Collection
+from numbers import Integral
+
+import numpy as np
+
+from ..models.errors import PidlibError, positive
+from ..models.options import option
+from . import historian, names
+from .clock import Clock, guess_time, read_clock, time_columns
+from .ordering import irregularities, row_order, spread_repeats
+from .record import MIN_ROWS, StepTest, counted
+from .signals import choose_signals, looks_swapped
+from .source import load
+from .stamps import ORDERS
+from .table import Column, find_column, read_columns
+
+
+def read_step_test(
+    path: str | os.PathLike[str],
+    *,
+    time: str | int | None = None,
+    input: str | int | None = None,
+    output: str | int | None = None,
+    dt: float | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> StepTest:
+    """Read a CSV, TSV, whitespace-separated or xlsx log.
+
+    Whatever is left out is found from the file, and the result's `choices` say how. What is
+    ambiguous raises a `PidlibError` that names the option that settles it.
+
+    Parameters
+    ----------
+    path
+        The file.
+    time, input, output
+        A column's name, or its number from 1.
+    dt
+        The seconds from one row to the next, in place of a time column.
+    time_unit
+        The unit of a numeric time column or of `dt`: "ms", "s", "min", "h" or "d".
+    decimal
+        The decimal mark, "." or ",".
+    date_order
+        "dmy", "mdy" or "ymd".
+    encoding
+        The text encoding, such as "cp1250".
+    sheet
+        A worksheet's name, or its number from 1.
+
+    Returns
+    -------
+    StepTest
+        The samples, with sentences on how the file was read.
+
+    See Also
+    --------
+    fit_model : The next step.
+
+    Examples
+    --------
+    >>> from pidlib.identify import EXAMPLE_LOG
+    >>> read_step_test(EXAMPLE_LOG)
+    <StepTest: 601 samples over 1200 s, from 'TIC101.OP' to 'TIC101.PV'>
+    """
+    time_unit = _option("time_unit", time_unit, names.SECONDS, "ms, s, min, h or d")
+    decimal = _option("decimal", decimal, (".", ","), "'.' or ','")
+    date_order = _option("date_order", date_order, ORDERS, "dmy, mdy or ymd")
+    wanted = {"time": time, "input": input, "output": output}
+    wanted_names = {keyword: _option(keyword, value) for keyword, value in wanted.items()}
+    dt = None if dt is None or isinstance(dt, str) and not dt else positive(option("dt"), dt)
+    if dt and not 1e-12 <= dt <= 1e12:
+        raise PidlibError(
+            f"{option('dt')} is {dt:g}; give the seconds between rows, from 1e-12 to 1e12."
+        )
+    if dt and wanted_names["time"]:
+        raise PidlibError(f"Both {option('time')} and {option('dt')} were given; give one of them.")
+
+    choices: list[str] = []
+    warnings: list[str] = []
+    text = load(path, _option("encoding", encoding), _option("sheet", sheet), choices)
+    columns = read_columns(text, decimal, choices)
+    del text
+    if (rows := len(columns[0].values)) < MIN_ROWS:
+        raise PidlibError(
+            f"The file has only {counted(rows, 'row')} of data; a fit needs at least {MIN_ROWS}."
+        )
+    signals = historian.one_column_per_tag(historian.without_flagged(columns), choices)
+    columns = signals + [c for c in columns if c not in signals]
+    timer, source, response = (
+        find_column(columns, name, option(keyword)) if name else None
+        for keyword, name in wanted_names.items()
+    )
+    given = [c for c in (timer, source, response) if c]
+    if len(set(given)) < len(given):
+        twice = max(given, key=given.count)
+        raise PidlibError(f"The column {twice.name!r} was named twice; each role needs its own.")
+
+    timers = [c for c in time_columns(signals) if c not in (source, response)]
+    if dt:
+        interval = dt * names.SECONDS[time_unit or "s"]
+        clock = Clock(np.arange(rows) * interval, "s", "time", ())
+        choices.append(
+            f"The rows are {interval:g} s apart, as asked"
+            + (f"; the column {timers[0].name!r} was not used." if timers else ".")
+        )
+    else:
+        why = "as asked"
+        if not timer and timers:
+            timer = timers[0]
+            why = "because it holds time stamps" if timer.kind == "stamp" else "by its name"
+        elif not timer:
+            timer, why = guess_time(signals, given)
+        notes: list[str] = []
+        clock = read_clock(timer, columns, time_unit, date_order, notes, warnings)
+        if len(np.unique(clock.values)) < 3:
+            raise PidlibError(
+                f"The time {clock.name!r} hardly moves. Name another column with {option('time')}, "
+                "or give "
+                f"the seconds from one row to the next with {option('dt')}."
+            )
+        choices += [f"The time is {clock.name!r}, {why}.", *notes]
+    signals = [c for c in signals if c not in timers and c not in clock.columns]
+    source, response, reasons = choose_signals(signals, clock.values, source, response)
+    choices += reasons
+
+    input_clock = clock
+    if not dt and not wanted_names["time"] and (pair := _own_timers(timers, source, response)):
+        input_clock, clock = (read_clock(c, columns, time_unit, date_order, [], []) for c in pair)
+        choices.append("The input and the output each use the time column before them.")
+    _check_signals(signals, source, response, warnings)
+    return _assembled(input_clock, source, clock, response, choices, warnings)
+
+
+def _option(
+    keyword: str, value: object, allowed: Collection[str] = (), hint: str = ""
+) -> str | None:
+    if value is None or isinstance(value, str) and not value:
+        return None
+    if isinstance(value, bool) or not isinstance(value, str | Integral):
+        raise PidlibError(f"{option(keyword)} must be text or a whole number, not {value!r:.60}.")
+    if not allowed:
+        return str(value)
+    if str(value).lower() not in allowed:
+        raise PidlibError(f"{option(keyword)} is {value!r:.60}; give {hint}.")
+    return str(value).lower()
+
+
+def _own_timers(timers: list[Column], source: Column, response: Column) -> list[Column]:
+    """The time columns of an export that has one before each signal."""
+    pair = [c for signal in (source, response) for c in timers if c.number == signal.number - 1]
+    return pair if len(pair) == 2 and pair[0].kind == pair[1].kind else []
+
+
+def _check_signals(
+    signals: list[Column], source: Column, response: Column, warnings: list[str]
+) -> None:
+    for role, column in (("input", source), ("output", response)):
+        if column.kind != "number" or np.isnan(column.values).all():
+            content = f"holds {column.bad_cell or column.samples[0]!r}" if column.samples else ""
+            raise PidlibError(
+                f"The {role} {column.name!r} has no usable numbers: it {content or 'is empty'}. "
+                f"Export it again, or name another column with {option(role)}."
+            )
+        column.require_clear()
+    if looks_swapped(source, response):
+        warnings.append(
+            f"The output {response.name!r} moves in steps and the input {source.name!r} does "
+            "not. If they are the wrong way round, "
+            f"name them with {option('input')} and {option('output')}."
+        )
+    busy = np.mean(np.diff(source.values) != 0) > 0.3
+    for column in signals:
+        known = column.values[np.isfinite(column.values)]
+        moves = len(known) and 0 < np.count_nonzero(np.diff(known)) < 0.1 * len(known)
+        if busy and moves and names.is_set_point(column.title) and column is not source:
+            warnings.append(
+                f"The set point {column.name!r} moves and so does the input, so the controller "
+                "seems to be in automatic. Feedback can bias the fit; a test in manual is safer."
+            )
+
+
+def _assembled(
+    input_clock: Clock,
+    source: Column,
+    clock: Clock,
+    response: Column,
+    choices: list[str],
+    warnings: list[str],
+) -> StepTest:
+    """Drop what is bad, sort, and hold the input up to each sample of the output."""
+    u, y = historian.without_codes(source), historian.without_codes(response)
+    # A column that is mostly blank was logged only when it changed: its blanks are no faults.
+    lost = {
+        column: np.isnan(values) & ~(column.blank & (column.blank.mean() > 0.2))
+        for column, values in ((source, u), (response, y))
+    }
+    if clock.columns:
+        lost[clock.columns[0]] = np.isnan(clock.values) & ~response.blank
+    dropped = np.any(list(lost.values()), axis=0)
+    if dropped.any():
+        causes = [
+            f"{bad.sum():,} in {column.name!r}" + f" ({column.bad_cell!r})" * bool(column.bad_cell)
+            for column, bad in lost.items()
+            if bad.any()
+        ]
+        warnings.append(
+            f"Dropped {counted(int(dropped.sum()), 'row')} of {len(u):,} with a bad or empty "
+            f"cell: {', '.join(causes)}."
+        )
+    for column in (source, response):
+        if column.blank.mean() > 0.2 and not column.from_tag:
+            warnings.append(
+                f"{column.name!r} is empty in {counted(int(column.blank.sum()), 'row')}; "
+                + ("its last value was held." if column is source else "they were left out.")
+            )
+
+    def in_order(
+        t: np.ndarray, values: np.ndarray, notes: list[str], cautions: list[str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.flatnonzero(np.isfinite(t + values))
+        rows = rows[row_order(t[rows], values[rows], notes, cautions)]
+        return t[rows], rows
+
+    if input_clock is clock and source.blank.mean() <= 0.2:
+        either = np.where(np.isnan(y), u, y)
+        t, rows = in_order(clock.values, either, choices, warnings)
+        t = spread_repeats(t, either[rows], warnings)
+        input_times, levels = t[np.isfinite(u[rows])], u[rows][np.isfinite(u[rows])]
+        t, y = t[np.isfinite(u + y)[rows]], y[rows][np.isfinite(u + y)[rows]]
+    else:
+        t, rows = in_order(clock.values, y, choices, warnings)
+        input_times, input_rows = in_order(input_clock.values, u, [], [])
+        y, levels = y[rows], u[input_rows]
+    if min(len(t), MIN_ROWS * len(levels)) < MIN_ROWS:
+        raise PidlibError(
+            f"Only {counted(len(t) * bool(len(levels)), 'row')} can be used; a fit needs at least "
+            f"{MIN_ROWS}. {' '.join(warnings)}".strip()
+        )
+    t, input_times = t - t[0], input_times - t[0]
+    if any(column.kind == "stamp" for column in clock.columns):
+        t, input_times = np.round(t, 6), np.round(input_times, 6)  # the rounding of large numbers
+    warnings += irregularities(t, clock.unit)
+    return StepTest(
+        t,
+        levels[np.maximum(np.searchsorted(input_times, t, side="right") - 1, 0)],
+        y,
+        time_name=clock.name,
+        input_name=source.name,
+        output_name=response.name,
+        time_unit=clock.unit,
+        choices=tuple(choices),
+        warnings=tuple(warnings),
+        input_history=(input_times, levels),
+    )

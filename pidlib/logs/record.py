@@ -1,0 +1,125 @@
+"""The record of a step test, checked and ready to be fitted."""
+
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..models.errors import PidlibError, samples
+from ..models.options import option
+from .limits import MAX_ROWS
+
+MIN_ROWS = 8
+LARGEST = 1e30  # loggers write numbers of this size for "no value"
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StepTest:
+    """Times, input and output of one test. `read_step_test` makes one from a file.
+
+    The input is held from each sample to the next. Samples are sorted by time, and the first
+    time becomes 0.
+
+    Attributes
+    ----------
+    t, u, y
+        Time, input and output, one entry for each sample.
+    time_name, input_name, output_name
+        The names that the file gives them.
+    time_unit
+        "s", or "" when the unit is not known.
+    choices, warnings
+        Sentences: how the file was read, and what was doubtful in it.
+    input_history
+        Times and values of the input, which may have been logged when the output was not.
+        By default, `t` and `u`.
+
+    Examples
+    --------
+    >>> StepTest(t=range(10), u=[0, 0] + [1] * 8, y=[0, 0, 0, 4, 6, 7, 8, 8, 8, 8])
+    <StepTest: 10 samples over 9, from 'input' to 'output'>
+    """
+
+    t: np.ndarray
+    u: np.ndarray
+    y: np.ndarray
+    _: KW_ONLY
+    time_name: str = "time"
+    input_name: str = "input"
+    output_name: str = "output"
+    time_unit: str = ""
+    choices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    input_history: tuple[np.ndarray, ...] = field(default=())
+
+    def __post_init__(self) -> None:
+        t, u, y = (samples(name, getattr(self, name), below=LARGEST) for name in "tuy")
+        if not len(t) == len(u) == len(y):
+            raise PidlibError(
+                f"t, u and y have {len(t)}, {len(u)} and {len(y)} samples; they must be as many."
+            )
+        if len(t) > MAX_ROWS:
+            raise PidlibError(f"The test has {len(t):,} samples; the limit is {MAX_ROWS:,}.")
+        if (distinct := len(np.unique(t))) < MIN_ROWS:
+            raise PidlibError(
+                f"The test has usable samples at only {counted(distinct, 'time')}; "
+                f"a fit needs at least {MIN_ROWS}."
+            )
+        order, start = np.argsort(t, kind="stable"), t.min()
+        t, u, y = t[order] - start, u[order], y[order]
+        times, levels = t, u
+        if self.input_history:
+            times, levels = (
+                samples("input_history", part, below=LARGEST) for part in self.input_history
+            )
+            if not len(times) == len(levels) > 0 or (np.diff(times) < 0).any():
+                raise PidlibError("input_history must be rising times, and a value for each.")
+            times -= start
+        for array in (t, u, y, times, levels):
+            array.flags.writeable = False
+        for name, value in {"t": t, "u": u, "y": y, "input_history": (times, levels)}.items():
+            object.__setattr__(self, name, value)
+        self._require_movement()
+
+    def _require_movement(self) -> None:
+        times, levels = self.input_history
+        moved = times[levels != levels[0]]
+        if not len(moved) or np.ptp(levels) < 1 / LARGEST:
+            raise PidlibError(
+                f"The input {self.input_name!r} never moves: it is {levels[0]:g} throughout. "
+                f"Log some rows before the step too, or name another column with {option('input')}."
+            )
+        if np.ptp(self.y) < 1 / LARGEST:
+            raise PidlibError(
+                f"The output {self.output_name!r} never moves: it is {self.y[0]:g} throughout. "
+                "Make a larger step, log for longer, "
+                f"or name another column with {option('output')}."
+            )
+        if len(np.unique(self.t[self.t > moved[0]])) < 3:
+            raise PidlibError(
+                f"The input {self.input_name!r} first moves at the very end of the record, so no "
+                "response was logged. Log for longer, "
+                f"or name another column with {option('input')}."
+            )
+        if not 1 / LARGEST < self.t[-1] < 1e12 * self.sample_time:
+            raise PidlibError(
+                f"The times span {self.t[-1]:g} at a usual interval of {self.sample_time:g}; "
+                f"remove the stray times, or name another column with {option('time')}."
+            )
+
+    @cached_property
+    def sample_time(self) -> float:
+        """The median interval between distinct times."""
+        intervals = np.diff(self.t)
+        return float(np.median(intervals[intervals > 0]))
+
+    def __repr__(self) -> str:
+        span = f"{self.t[-1]:g} {self.time_unit}".strip()
+        return (
+            f"<StepTest: {len(self.t):,} samples over {span}, "
+            f"from {self.input_name!r} to {self.output_name!r}>"
+        )

@@ -1,0 +1,124 @@
+"""Date stamps and clock times, as seconds."""
+
+import math
+import re
+from datetime import datetime
+
+import numpy as np
+
+from ..models.errors import PidlibError
+from ..models.options import option
+from .cells import CLOCK, DURATION, OTHER_CLOCK, kind_of, plain
+
+DAY = 86400.0
+ORDERS = {"dmy": "day", "mdy": "month", "ymd": "year"}
+
+_DAYS = re.compile(r"(\d{1,5})(?: days?,?|d|\.)")
+_ZONES = {"CEST": 2, "CET": 1, "BST": 1, "GMT": 0, "EEST": 3, "EET": 2} | {
+    f"{region}{season}T": hours + (season == "D")
+    for region, hours in {"E": -5, "C": -6, "M": -7, "P": -8}.items()
+    for season in "SD"
+}
+_MONTHS = {
+    "mär": "Mar", "mrz": "Mar", "mai": "May", "okt": "Oct", "dez": "Dec", "des": "Dec",
+    "ene": "Jan", "abr": "Apr", "ago": "Aug", "dic": "Dec", "mrt": "Mar", "mei": "May",
+    "fév": "Feb", "avr": "Apr", "juin": "Jun", "juil": "Jul", "aoû": "Aug", "déc": "Dec",
+}  # fmt: skip
+
+
+def split_stamp(cell: str) -> tuple[str, float]:
+    """The text of the date, and the seconds since its midnight (NaN if the cell is no stamp).
+
+    A log has many clock times but few dates, so only the dates need a general parser.
+    """
+    if len(cell) > 100:
+        return "", math.nan
+    if not cell.isascii():
+        cell = plain(cell)
+    clock = CLOCK.search(cell)
+    if not clock:
+        if duration := DURATION.fullmatch(cell.strip()):
+            parts = zip(duration.groups(), (DAY, 3600, 60, 1, 1e-3), strict=True)
+            return "", sum(float(count or 0) * size for count, size in parts)
+        if OTHER_CLOCK.search(cell):
+            return split_stamp(OTHER_CLOCK.sub(r"\1 \2:\3:\4", cell))
+        return (cell.strip(), 0.0) if kind_of(cell) == "stamp" else ("", math.nan)
+    first, second, third, fraction, half, sign, hours, minutes = clock.groups()
+    date = cell[: clock.start()].rstrip("T_-, ") + " " + cell[clock.end() :]
+    if int(second) > 59 or third and int(third) > 60:
+        return "", math.nan
+    part = float("." + fraction) if fraction else 0.0
+    if fraction and not third:
+        return date, 60 * int(first) + int(second) + part  # mm:ss.0, as spreadsheets show it
+    hour = int(first) % 12 + 12 * (half in "Pp") if half else int(first)
+    seconds = 3600 * hour + 60 * int(second) + int(third or 0) + part
+    if sign:
+        seconds -= int(sign + "1") * (3600 * int(hours) + 60 * int(minutes or 0))
+    return date, seconds
+
+
+def _midnight(text: str, order: str) -> float:
+    """Seconds from a fixed day to this date; NaN if it is no date in the given order."""
+    shift = 0.0
+    if zone := re.search(r"\b(?!OCT|SAT)([A-Z]{2,3}T|UTC)\b", text):
+        text, shift = text.replace(zone[0], ""), 3600.0 * _ZONES.get(zone[0], 0)
+    text = re.sub(r"^\[|\]$|^D?T#|^'", "", text.strip()).strip()
+    if days := _DAYS.fullmatch(text):
+        return int(days[1]) * DAY
+    try:
+        if parts := re.fullmatch(r"(\d{1,4})\D{1,2}(\d\d?)\D{1,2}(\d{1,4})\D?", text):
+            order = "ymd" if int(parts[1]) > 31 else order
+            year, month, day = (int(parts[1 + order.index(letter)]) for letter in "ymd")
+            date = datetime(year + 2000 * (year < 100), month, day)
+        else:
+            from dateutil.parser import parse
+
+            for foreign, month_name in _MONTHS.items():
+                text = re.sub(rf"(?i)\b{foreign}[^\W\d]*", month_name, text)
+            day_first = order == "dmy" and not re.match(r"\d{4}", text)
+            date = parse(text, dayfirst=day_first, default=datetime(2000, 1, 1), ignoretz=True)
+    except (ValueError, OverflowError):
+        return math.nan
+    return (date.toordinal() - 730_000) * DAY - shift
+
+
+def dated_seconds(
+    labels: list[str], codes: np.ndarray, clock: np.ndarray, order: str | None, choices: list[str]
+) -> np.ndarray:
+    """Each row's date (``labels[codes]``) and clock as one number."""
+    if any(_DAYS.fullmatch(text.strip()) for text in labels):
+        labels = [text.strip() or "0 days" for text in labels]
+    readings: dict[str, np.ndarray] = {}
+    for name in [order] if order else ORDERS:
+        readings[name] = np.array([_midnight(text, name) for text in labels])[codes] + clock
+    unread = {name: np.isnan(seconds) & ~np.isnan(clock) for name, seconds in readings.items()}
+    if order and unread[order].mean() > 0.1:
+        example = labels[codes[np.argmax(unread[order])]].strip()
+        raise PidlibError(
+            f"The date {example!r} does not fit {option('date_order')} {order}; leave it out."
+        )
+    fewest = min(rows.sum() for rows in unread.values())
+    gaps = {
+        name: np.diff(np.unique(seconds[np.isfinite(seconds)])).max(initial=0)
+        for name, seconds in readings.items()
+        if unread[name].sum() == fewest
+    }
+    best = min(gaps, key=gaps.__getitem__)
+    rivals = [gap for name, gap in gaps.items() if _differ(readings[name], readings[best])]
+    if not rivals:
+        return readings[best]
+    # 01/02 to 02/02 is one midnight or a month: only one of them can be a continuous log.
+    if gaps[best] >= DAY or min(rivals) < 20 * DAY:
+        example = next(text.strip() for text in labels if text.strip())
+        raise PidlibError(
+            f"Dates such as {example!r} could have the day or the month first; say which with "
+            f"{option('date_order', 'dmy')} or {option('date_order', 'mdy')}."
+        )
+    choices.append(f"Dates were read {ORDERS[best]} first: another order leaves a gap of weeks.")
+    return readings[best]
+
+
+def _differ(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether two readings differ in their intervals, and not just in their starting day."""
+    shifts = (a - b)[np.isfinite(a - b)]
+    return bool(len(shifts) and np.ptp(shifts) > 1)

@@ -1,0 +1,108 @@
+"""One sheet of an xlsx workbook as tab-separated text, so that one reader serves both."""
+
+import csv
+import io
+import warnings
+import zipfile
+from datetime import date, time, timedelta
+from itertools import islice
+from typing import Any
+
+from ..models.errors import PidlibError
+from ..models.options import option
+from .cells import is_value, listed, tidy
+from .layout import MAX_COLUMNS
+from .limits import MAX_BYTES, MAX_ROWS, too_large, too_many_rows
+
+
+def sheet_as_text(raw: bytes, sheet: str | None, choices: list[str]) -> bytes:
+    import openpyxl
+
+    try:
+        parts = zipfile.ZipFile(io.BytesIO(raw)).infolist()
+        if not any(part.filename == "xl/workbook.xml" for part in parts):
+            raise PidlibError(
+                "The file is a zip archive but not an xlsx workbook; unpack it, or save the table "
+                "as CSV or xlsx."
+            )
+        if sum(part.file_size for part in parts) > MAX_BYTES:
+            raise too_large("Unpacked, the workbook")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not used
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            for page in book.worksheets:
+                page.reset_dimensions()  # exporters often state a wrong size
+            page = _chosen(book.worksheets, sheet)
+            if len(book.worksheets) > 1:
+                choices.append(
+                    f"The sheet {tidy(page.title)!r} was read ({option('sheet')} changes that)."
+                )
+            return _text(page)
+    except PidlibError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever zip and XML raise
+        raise PidlibError(
+            f"The workbook is damaged ({tidy(str(error))}); save it again, or as CSV."
+        ) from None
+
+
+def _chosen(pages: list[Any], sheet: str | None) -> Any:
+    titles = [tidy(page.title) for page in pages]
+    if sheet:
+        for keys in ([title.casefold() for title in titles], map(str, range(1, len(pages) + 1))):
+            for page, key in zip(pages, keys, strict=True):
+                if key == tidy(sheet).casefold():
+                    return page
+        raise PidlibError(
+            f"There is no sheet {sheet!r:.60}; give {option('sheet')} one of {listed(titles)}."
+        )
+    if len(pages) == 1:
+        return pages[0]
+    tables = [page for page in pages if _holds_table(page)]
+    if len(tables) == 1:
+        return tables[0]
+    if tables:
+        titles = [tidy(page.title) for page in tables]
+        raise PidlibError(
+            f"The sheets {listed(titles)} all hold data; choose one with {option('sheet')}."
+        )
+    raise PidlibError(f"None of the sheets {listed(titles)} holds a table of numbers.")
+
+
+def _holds_table(page: Any) -> bool:
+    rows = islice(page.iter_rows(values_only=True), 1000)
+    full = (row for row in rows if sum(is_value(_cell(value)) for value in row[:50]) >= 2)
+    return len(list(islice(full, 8))) == 8
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return " ".join(value.splitlines()) if isinstance(value, str) else str(value)
+
+
+def _text(page: Any) -> bytes:
+    text = io.TextIOWrapper(stream := io.BytesIO(), "utf-8", newline="")
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for number, row in enumerate(page.iter_rows(values_only=True)):
+        cells = [_cell(value) for value in row[: MAX_COLUMNS + 1]]
+        if cells and not any(cells[1:]) and cells[0].count(",") + cells[0].count(";") > 1:
+            text.write(cells[0] + "\n")  # a CSV line that was pasted into the first column
+        else:
+            writer.writerow(cells)
+        if number > MAX_ROWS:
+            raise too_many_rows(number)
+        if stream.tell() > MAX_BYTES:
+            raise too_large("As text, the sheet")
+    text.flush()
+    if not stream.getvalue().strip():
+        raise PidlibError(
+            f"The sheet {tidy(page.title)!r} is empty. If it holds formulas, open the workbook "
+            "and save it, so that their values are stored."
+        )
+    return stream.getvalue()

@@ -1,0 +1,29 @@
+"""How a message names an option: as a keyword in Python, and as a flag on the command line."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Spelling = Callable[[str, object], str]
+
+
+def _keyword(name: str, value: object) -> str:
+    return f"`{name}={'' if value is None else repr(value)}`"
+
+
+_spelling: ContextVar[Spelling] = ContextVar("spelling", default=_keyword)
+
+
+def option(name: str, value: object = None) -> str:
+    """The keyword `name`, with a value if one is given, as the caller would write it."""
+    return _spelling.get()(name, value)
+
+
+@contextmanager
+def options_spelt(spelling: Spelling) -> Iterator[None]:
+    """Within this block, `option` gives ``spelling(name, value)``."""
+    token = _spelling.set(spelling)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)

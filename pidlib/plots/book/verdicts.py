@@ -1,0 +1,109 @@
+"""The ledger and the errata, as a chapter displays them.
+
+Each output carries its records in its metadata. The book's build collects them from there.
+"""
+
+import json
+import re
+from collections.abc import Iterable
+from html import escape
+
+from ...models import PidlibError
+from ...studies.ledger import Entry, Ledger
+from .outputs import glue, publish
+
+# In the order of the errata page.
+ERRATUM_KINDS = {
+    "conclusion": "Errors that change a conclusion",
+    "claim": "Claims that do not hold",
+    "number": "Wrong numbers and formulas",
+    "slip": "Slips of the pen",
+}
+NOT_APPLICABLE = "The ledger does not apply: these parameters are not the study's."
+
+
+def erratum(
+    ledger: Ledger, key: str, where: str, text: str, *, kind: str, shown: bool = True
+) -> None:
+    """Mark the current cell as the evidence for an erratum, and display it.
+
+    Parameters
+    ----------
+    ledger
+        The chapter's ledger. Where that does not apply, nothing is displayed.
+    key
+        A name for the link, unique in the chapter: lower-case letters, digits and hyphens.
+    where
+        The place in the study, such as ``"Eq. 2.14"``.
+    text
+        A sentence or two of Markdown that can stand alone on the errata page.
+    kind
+        ``"conclusion"``, ``"claim"``, ``"number"`` or ``"slip"``, gravest first.
+    shown
+        The computed test that bears the erratum out. If it fails, so does the cell.
+    """
+    if kind not in ERRATUM_KINDS:
+        raise PidlibError(f"kind is {kind!r:.60}; choose from {', '.join(ERRATUM_KINDS)}.")
+    if not re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", key):
+        raise PidlibError(f"key is {key!r:.60}; use lower-case letters, digits and hyphens.")
+    if not ledger.applies:
+        return
+    if not shown:
+        raise PidlibError(f"The computation does not bear out the erratum {key!r}: {text}")
+    text = " ".join(text.split())
+    record = {"key": key, "where": where, "text": text, "kind": kind}
+    publish(
+        {"text/markdown": f"> **Erratum, {where}.** {text}", "text/plain": f"{where}: {text}"},
+        {"pidlib": {"erratum": record}},
+    )
+
+
+def _entries_html(ledger: Ledger, entries: Iterable[Entry]) -> str:
+    lines = []
+    for entry in entries:
+        row = ledger.rows[entry.id]
+        ours = (
+            entry.computed if row.is_claim or not entry.computed else f"{float(entry.computed):.4g}"
+        )
+        note = f"<br><em>{escape(entry.note)}</em>" if entry.note else ""
+        lines.append(
+            f'<tr><td style="text-align:left"><b>{escape(row.where)}</b>, {escape(row.case)}: '
+            f"{escape(row.quantity)}{note}</td><td>{entry.printed}</td>"
+            f'<td class="computed">{ours}</td><td class="{entry.verdict}">{entry.verdict}</td></tr>'
+        )
+    head = "".join(f"<th>{name}</th>" for name in ("result", "printed", "ours", "verdict"))
+    body = "\n".join(lines)
+    return (
+        '<div class="table-scroll tex2jax_ignore"><table class="dataframe ledger">'
+        f"<thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>"
+    )
+
+
+def show_ledger(ledger: Ledger) -> None:
+    """End a chapter: fail if a printed result has no entry, else display them all.
+
+    It also glues ``rows``, the count of each verdict under its own name, and ``verdicts``,
+    a phrase with all the counts.
+    """
+    if not ledger.applies:
+        publish({"text/plain": NOT_APPLICABLE})
+        return
+    ledger.require_complete()
+    counts = ledger.counts()
+    phrase = ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count)
+    phrase = phrase if counts["differs"] == 1 else phrase.replace("differs", "differ")
+    glue(rows=len(ledger.rows), verdicts=phrase, **counts)
+    summary = f"{len(ledger.rows)} printed results: {phrase}."
+    html, lines = [f"<p>{summary}</p>"], [summary]
+    for verdict in ("differs", "explained", "unavailable", "reproduced"):
+        if entries := [entry for entry in ledger.entries() if entry.verdict == verdict]:
+            title = f"<summary>{verdict.capitalize()}: {len(entries)}</summary>"
+            opened = " open" if verdict == "differs" and len(entries) <= 12 else ""
+            rows = _entries_html(ledger, entries)
+            html.append(f'<details class="ledger"{opened}>{title}{rows}</details>')
+            if verdict != "reproduced":
+                lines += [f"{verdict}: {entry.id}" for entry in entries]
+    publish(
+        {"text/html": "\n".join(html), "text/plain": "\n".join(lines)},
+        {"pidlib": {"ledger": json.dumps(ledger.entries(), ensure_ascii=False)}},
+    )

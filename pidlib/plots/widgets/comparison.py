@@ -1,0 +1,143 @@
+"""What the explorer shows for one plant and one Ms. Nothing here draws."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...analysis.loop import Loop
+from ...models import PID, PidlibError, PidlibWarning, Plant
+from ...tuning.matching import match_ms
+from ...tuning.optimal import Design, optimal_pid, pareto_front
+from ...tuning.optimiser.bounds import checked_peak
+from ...tuning.registry import RULES
+
+Tuner = Callable[[Plant, float], PID]
+Method = str | tuple[str, Tuner]
+Curve = tuple[list[float], list[float]]
+
+OPTIMA: dict[str, Any] = {f"Optimal {name}": name for name in ("PID", "PI", "PD")}
+
+
+@dataclass
+class LoopsAtMs:
+    """The stable loops at one Ms, their costs, and a sentence for each method that is absent."""
+
+    ms: float
+    loops: dict[str, Loop] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def checked_methods(methods: Iterable[Method]) -> dict[str, Tuner | None]:
+    """Each label with its ``tuner(plant, ms)``, or None for an optimum. One optimum is ensured."""
+    tuners: dict[str, Tuner | None] = {}
+    for method in [methods] if isinstance(methods, str) else methods:
+        match method:
+            case str() if method in OPTIMA:
+                tuners[method] = None
+            case str() if method in RULES:
+                tuners[method] = _tuner(method)
+            case (str(label), function) if callable(function):
+                tuners[label] = function
+            case _:
+                raise PidlibError(
+                    f"Unknown method {method!r:.60}; give a pair (label, function of plant and Ms) "
+                    f"or one of {', '.join([*OPTIMA, *RULES])}."
+                )
+    return tuners if None in tuners.values() else {"Optimal PID": None, **tuners}
+
+
+def _tuner(name: str) -> Tuner:
+    rule = RULES[name]
+    if rule.knob is None:
+        return lambda plant, ms: rule.function(plant)
+    return lambda plant, ms: match_ms(rule.function, plant, ms)
+
+
+class Comparison:
+    """Several methods on one plant. The trade-off curves are computed once, on `grid`."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        tuners: dict[str, Tuner | None],
+        grid: Sequence[float],
+        options: dict[str, Any],
+    ) -> None:
+        self.plant, self._tuners, self._options = plant, tuners, options
+        self._optima: dict[tuple[str, float], Design] = {}
+        self._yardstick: Design | None = None
+        grid = sorted(checked_peak("Ms", ms) for ms in grid)
+        for label in (label for label, tuner in tuners.items() if tuner is None):
+            self._follow_front(label, grid)
+        self._views: dict[float, LoopsAtMs] = {}
+        for ms in reversed(grid):
+            self._views[ms] = self._view(ms)
+            if not self._views[ms].loops:
+                break  # a tighter bound will fail too, and failing is slow
+
+    def at(self, ms: float) -> LoopsAtMs:
+        """The view at any Ms."""
+        return self._views.get(ms) or self._view(checked_peak("Ms", ms))
+
+    def curves(self, *more: LoopsAtMs) -> dict[str, Curve]:
+        """Each method's (Ms, J) values, on the grid and in any further views."""
+        return {label: _curve(label, [*self._views.values(), *more]) for label in self._tuners}
+
+    def _follow_front(self, label: str, grid: list[float]) -> None:
+        """One sweep is quicker than single optima, which remain as the way out."""
+        with suppress(PidlibError):
+            front = pareto_front(self.plant, grid, OPTIMA[label], **self._options)
+            self._optima |= {(label, ms): design for ms, design in zip(grid, front, strict=True)}
+            self._adopt(front[0])
+
+    def _adopt(self, design: Design) -> None:
+        """Measure every cost with the weights of the first optimum that was found."""
+        if self._yardstick is None:
+            self._yardstick = design
+            self._options = {"weights": design.weights, **self._options}
+
+    def _tune(self, label: str, ms: float) -> Loop:
+        if tuner := self._tuners[label]:
+            return Loop(self.plant, tuner(self.plant, ms))
+        design = self._optima.get((label, ms))
+        design = design or optimal_pid(self.plant, ms, OPTIMA[label], **self._options)
+        self._adopt(design)
+        return design.loop
+
+    def _view(self, ms: float) -> LoopsAtMs:
+        view = LoopsAtMs(ms)
+        for label in self._tuners:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", PidlibWarning)
+                try:
+                    loop = self._tune(label, ms)
+                except PidlibError as error:
+                    view.notes.append(_sentence(label, error))
+                    continue
+            view.notes += dict.fromkeys(_sentence(label, item.message) for item in caught)
+            if loop.stable:
+                view.loops[label] = loop
+            else:
+                view.notes.append(f"{label} gives an unstable loop on this plant.")
+        for label, loop in view.loops.items():
+            with suppress(PidlibError):
+                if self._yardstick:
+                    view.costs[label] = self._yardstick.cost_of(loop.pid)
+        return view
+
+
+def _curve(label: str, views: list[LoopsAtMs]) -> Curve:
+    points = {
+        (view.loops[label].ms, view.costs[label])
+        for view in views
+        if math.isfinite(view.costs.get(label, math.inf))
+    }
+    return [ms for ms, _ in sorted(points)], [cost for _, cost in sorted(points)]
+
+
+def _sentence(label: str, message: object) -> str:
+    return str(message) if str(message).startswith(label) else f"{label}: {message}"

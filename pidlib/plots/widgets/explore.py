@@ -1,0 +1,144 @@
+"""The explorer: live in Jupyter, and over precomputed positions on the static page."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+from ...models import PidlibError, Plant
+from ...models.errors import finite
+from ...models.plant import plant_latex, require_plant
+from ...tuning.optimiser.bounds import checked_peak
+from ..book.outputs import SHARPNESS, publish
+from .comparison import Comparison, Method, checked_methods
+from .dashboard import Dashboard, notes_html, settings_html
+from .frames import COLOURS, DPI, Frame, image_html, show_frames
+
+LIVE_GRID = (1.1, 1.2, 1.3, 1.45, 1.6, 1.8, 2.2, 3.0)
+POSITIONS = (1.2, 1.3, 1.4, 1.5, 1.59, 1.7, 1.85, 2.0, 2.4)
+ALT = (
+    "Four panels: the responses to a setpoint step and to an input disturbance, the Nyquist curves "
+    "with the Ms circle, and each controller's place on its curve of cost against Ms."
+)
+NO_KERNEL = "Run this cell in Jupyter to start the live explorer."
+
+
+def _plant(plant: Plant | str) -> Plant:
+    plant = Plant.parse(plant) if isinstance(plant, str) else plant
+    require_plant(plant)
+    return plant
+
+
+class Explorer:
+    """The widgets of `explorer`, and what happens when they change."""
+
+    def __init__(
+        self, plant: Plant | str, ms: float, methods: Iterable[Method], options: dict[str, Any]
+    ) -> None:
+        import ipywidgets as widgets
+
+        tuners, ms = checked_methods(methods), checked_peak("Ms", finite("Ms", ms))
+        # Its text is rounded, so the plant that was given is kept until the text is edited.
+        text = plant if isinstance(plant, str) else str(_plant(plant))
+        self._compare = lru_cache(16)(
+            lambda typed: Comparison(
+                _plant(plant if typed == text else typed), tuners, LIVE_GRID, options
+            )
+        )
+        wide = {"continuous_update": False, "layout": {"width": "95%", "max_width": "720px"}}
+        self.plant = widgets.Text(text, description="Plant", **wide)
+        self.ms = widgets.FloatSlider(
+            ms, min=min(1.05, ms), max=max(3.0, ms + 1), step=0.01, description="Ms", **wide
+        )
+        self.status = widgets.Label()
+        # One widget for picture and table: they change together, and the picture has alt text.
+        self.view = widgets.HTML()
+        self.view.add_class("jp-RenderedHTMLCommon")  # JupyterLab's own look for a table
+        self.box = widgets.VBox([self.plant, self.ms, self.status, self.view])
+        self.box.add_class("pidlib-explorer")
+        for control in (self.plant, self.ms):
+            control.observe(self.update, "value")
+        self.update()
+
+    def update(self, change: Any = None) -> None:
+        """Recompute and redraw. A picture is never left standing for a setting that failed."""
+        html, self.status.value = "", "Computing…"
+        try:
+            html = self._html(self._compare(self.plant.value), self.ms.value)
+        except PidlibError as error:
+            html = notes_html([str(error)])
+        finally:
+            self.view.value, self.status.value = html, ""
+
+    @staticmethod
+    def _html(comparison: Comparison, ms: float) -> str:
+        view = comparison.at(ms)
+        if not view.loops:
+            return settings_html(view)
+        dashboard = Dashboard(comparison.curves(view), [view])
+        picture = dashboard.picture(view, SHARPNESS * DPI, 128)
+        return image_html(picture, ALT) + settings_html(view)
+
+
+def explorer(
+    plant: Plant | str, ms: float = 1.59, methods: Iterable[Method] = ("SIMC PID",), **options: Any
+) -> None:
+    """Display a live comparison of tuning methods, with a box for the plant and a slider for Ms.
+
+    It shows the responses, the Nyquist curves with the Ms circle, and the place on the trade-off
+    curve. A setting that is unstable or cannot be reached shows a sentence. It needs a running
+    kernel: tag its cell ``remove-output`` and ``nbval-ignore-output``.
+
+    Parameters
+    ----------
+    plant, ms
+        Where the explorer starts. The plant may be text.
+    methods
+        ``"Optimal PID"``, ``"Optimal PI"``, ``"Optimal PD"``, names of registered rules, and pairs
+        ``(label, function)`` where ``function(plant, ms)`` returns a `PID`. If no optimum is named,
+        the optimal PID is added. A rule without a knob keeps its own Ms.
+    **options
+        Keywords of `optimal_pid`, such as ``servo_weight``. They define the cost J too.
+    """
+    box = Explorer(plant, ms, methods, options).box
+    publish({**box._repr_mimebundle_(), "text/plain": NO_KERNEL})
+
+
+def ms_slider(
+    plant: Plant | str,
+    ms: float = 1.59,
+    methods: Iterable[Method] = ("SIMC PID",),
+    *,
+    positions: Iterable[float] = POSITIONS,
+    caption: str = "",
+    **options: Any,
+) -> None:
+    """Display the figure of `explorer` at fixed values of Ms, under a slider that needs no kernel.
+
+    It takes the arguments of `explorer`, and starts at the position nearest to `ms`. Tag its cell
+    ``nbval-ignore-output``.
+
+    Parameters
+    ----------
+    positions
+        The values of Ms. One at which no method gives a stable loop is left out.
+    caption
+        Markdown. By default it names the plant.
+    """
+    plant, ms, positions = _plant(plant), checked_peak("Ms", ms), sorted(set(positions))
+    if not positions:
+        raise PidlibError("positions is empty; give values of Ms, such as [1.4, 1.6, 2].")
+    comparison = Comparison(plant, checked_methods(methods), positions, options)
+    views = [view for view in map(comparison.at, positions) if view.loops]
+    if not views:
+        notes = comparison.at(positions[-1]).notes
+        publish({"text/html": notes_html(notes), "text/plain": "\n".join(notes)})
+        return
+    dashboard = Dashboard(comparison.curves(*views), views)
+    frames = [
+        Frame(f"Ms = {view.ms:.2f}", dashboard.picture(view, DPI, COLOURS), settings_html(view))
+        for view in views
+    ]
+    start = min(range(len(views)), key=lambda i: abs(views[i].ms - ms))
+    formula = plant_latex(plant)
+    caption = caption or f"**Move the slider** to trade robustness for speed on $G = {formula}$."
+    show_frames(frames, start, caption, ALT)

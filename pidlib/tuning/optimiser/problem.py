@@ -1,0 +1,242 @@
+"""One optimisation problem: a plant, a controller structure and a cost, under any bounds."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analysis.engine.iae import iae
+from ...analysis.engine.period_map import Resolution, period_map
+from ...analysis.engine.stepping import MAX_LENGTH, died_out, step_periods
+from ...analysis.loop import Loop
+from ...analysis.stability import is_stable
+from ...analysis.transfer import OpenLoop, loop_form, scaled
+from ...models import PID, PidlibError, Plant
+from ...models.errors import NoFiniteOptimum
+from ...models.plant import is_biproper
+from ...models.polynomials import in_left_half_plane
+from .bounds import Bounds, Spectrum
+from .descent import SLACK, Descent, Point
+from .starts import scan
+
+# Enough for the search; the cost that is reported comes from `Loop`.
+_RESOLUTION = Resolution(points=10)
+_TOLERANCE = 1e-6
+_DIED_OUT = died_out(_TOLERANCE)
+_SHORT = 2**12  # pieces; a loop that rings for longer is not worth following
+_NAMES = ("Ms", "Mt", "Mks")
+
+
+class Optimum(NamedTuple):
+    point: Point
+    loop: Loop
+
+
+class Problem:
+    """`factors` multiply the output and input IAE; None stands for the cost 1/|ki|."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        name: str,
+        tf: float,
+        factors: tuple[float, float] | None,
+        held: tuple[int, ...],
+        tightest: float,
+    ) -> None:
+        self.plant, self.name, self.factors, self.held = plant, name, factors, held
+        # With direct feed-through any unfiltered derivative destabilises the loop, unless there
+        # is no delay and the feed-through has the sign of the steady state.
+        harmless = not plant.delay and (plant.num[0] > 0) == (plant.num[-1] > 0)
+        derivative = "D" in name and bool(tf or harmless or not is_biproper(plant))
+        self.free = [0] + [1] * ("I" in name) + [2] * derivative
+        self.tf = tf if derivative else 0.0
+        self.form = loop_form(plant, "I" in name, derivative, self.tf)
+        # A stable characteristic function has the same sign at s = 0 as far along the real axis.
+        self.sign = math.copysign(1.0, plant.num[-1]) * math.copysign(1.0, plant.den[0])
+        self._max_length = _SHORT
+        self.spectrum = Spectrum(plant, self.tf, self.sign, tightest)
+
+    def _loop(self, gains: np.ndarray) -> OpenLoop:
+        return OpenLoop(self.form, tuple((self.sign * gains).tolist()))
+
+    def _stability_only(self, gains: np.ndarray) -> tuple[float, np.ndarray] | None:
+        return (0.0, np.zeros(3)) if is_stable(self._loop(gains)) else None
+
+    def log_cost(self, gains: np.ndarray, gradient: bool = True) -> tuple[float, np.ndarray] | None:
+        loop = self._loop(gains)
+        # Along a search most loops show that they are stable by dying out at once.
+        stable = None if self.factors and gradient and loop.delay else is_stable(loop)
+        if stable is False:
+            return None
+        if self.factors is None:
+            return -math.log(gains[1]), np.array([0, -1 / gains[1], 0])
+
+        def stop(amplitude: np.ndarray, area: np.ndarray, time: float) -> bool:
+            nonlocal stable
+            if stable is None and not amplitude[0] < 0.01:
+                stable = is_stable(loop)
+            return stable is False or _DIED_OUT(amplitude, area, time)
+
+        system = period_map(loop, _RESOLUTION, gradient=gradient)
+        length = min(self._max_length * len(system.widths), MAX_LENGTH // 2)
+        curves = step_periods(system, stop, _TOLERANCE, length)
+        if stable is False or not curves.complete:
+            return None
+        cost = sum(
+            factor * iae(loop, curves, signal)
+            for signal, factor in enumerate(self.factors)
+            if factor
+        )
+        assert isinstance(cost, np.ndarray)
+        return math.log(cost[0]), cost[1:] * (self.sign / cost[0])
+
+    def solve(self, bounds: Bounds, known: Optimum | None = None) -> Optimum:
+        """The best of a `known` optimum and the searches from the scan's most promising starts."""
+        self._require_finite_optimum(bounds)
+        points = [known.point] if known else []
+        for start in self._starts(bounds):
+            points += filter(None, [self._descend(bounds, start, known=points)])
+        if points and self.integral_may_vanish:
+            gains = min(points, key=_by_cost).gains.copy()
+            gains[1] = self._least_ki(gains)
+            points += filter(None, [self._descend(bounds, Point(math.inf, gains))])
+        for point in sorted(points, key=_by_cost):
+            if known and point is known.point:
+                return known
+            if solution := self._verified(bounds, point):
+                return solution
+        relation = ", ".join(
+            f"{_NAMES[kind]} {'=' if kind in self.held else '≤'} {bound:g}"
+            for kind, bound in enumerate(bounds)
+            if math.isfinite(bound)
+        )
+        raise PidlibError(f"No {self.name} with {relation} was found on this plant; relax a bound.")
+
+    def follow(self, bounds: Bounds, start: Point) -> Optimum | None:
+        """The optimum that a search from that of a neighbouring problem leads to."""
+        point = self._descend(bounds, start)
+        return None if point is None else self._verified(bounds, point)
+
+    @property
+    def integral_may_vanish(self) -> bool:
+        """The plant's own integrator removes an output step, so less ki may always be better."""
+        servo_only = self.factors is not None and not self.factors[1]
+        return servo_only and self.plant.integrators > 0 and 1 in self.free
+
+    def integral_vanishes(self, solution: Optimum) -> bool:
+        return bool(solution.point.gains[1] < 30 * self._least_ki(solution.point.gains))
+
+    def _least_ki(self, gains: np.ndarray) -> float:
+        """Where the integral may vanish, a ki that is as good as zero at the crossover."""
+        if not self.integral_may_vanish:
+            return 0.0
+        spectrum = self.spectrum
+        above = (abs(spectrum.loop(gains.dot(spectrum.terms))) > 1).nonzero()[0]
+        return 1e-6 * max(gains[0] * spectrum.w[above.max(initial=0)], gains[1])
+
+    def _descend(
+        self, bounds: Bounds, start: Point, margin: float = 0.0, known: Sequence[Point] = ()
+    ) -> Point | None:
+        inner = Bounds(*(bound * (1 - 6 * SLACK - margin) for bound in bounds))
+        least_ki = min(self._least_ki(start.gains), start.gains[1])
+        descent = Descent(
+            self.spectrum, inner, self.free, self.log_cost, self.held, least_ki=least_ki
+        )
+        return descent.run(start.gains, start.curvature, known)
+
+    def _verified(self, bounds: Bounds, point: Point | None) -> Optimum | None:
+        """Hold the result against the exact peaks, and back off if the grid missed a little."""
+        margin = 0.0
+        for _ in range(5):
+            if point is None:
+                break
+            kp, ki, kd = self.sign * point.gains
+            loop = Loop(self.plant, PID(kp, ki, kd, self.tf))
+            excess = max(
+                getattr(loop, name) / bound - 1
+                for name, bound in bounds._asdict().items()
+                if math.isfinite(bound)
+            )
+            if excess <= 0:
+                return Optimum(point, loop)
+            margin += 1.1 * min(excess, 0.05) + 2 * SLACK
+            point = self._descend(bounds, point, margin)
+        return None
+
+    def _starts(self, bounds: Bounds) -> list[Point]:
+        g = scaled(self.plant)
+        plain = all(root.real < 0 and root.imag < -root.real or root == 0 for root in g.poles)
+        # Under very loose bounds the optimum lies well inside them.
+        near = [min(b, 3.0) if math.isfinite(b) and not self.held else b for b in bounds[:2]]
+        scanned = Bounds(near[0], near[1], bounds.mks)
+        found = scan(self.spectrum, scanned, self.free, per_decade=3 if plain else 5)
+        estimate = found.least_iae @ self.factors if self.factors else 1 / found.gains[:, 1]
+        points = []
+        for gains in found.gains[np.argsort(estimate)[:40]]:
+            if outcome := self.log_cost(gains, gradient=False):
+                points.append(Point(outcome[0], gains))
+            if len(points) == (4 if plain else 12):
+                break
+        if not points:
+            self._max_length = MAX_LENGTH  # if the plant itself rings, no loop is quicker
+            return [Point(math.inf, self._feasible(bounds))]
+        starts: list[Point] = []
+        for point in sorted(points, key=_by_cost):
+            if all(self._far_apart(point.gains, other.gains) for other in starts):
+                starts.append(point)
+        return starts[: 1 if plain and not self.held else 3]
+
+    def _far_apart(self, a: np.ndarray, b: np.ndarray) -> bool:
+        return bool((abs(a - b) / self.spectrum.natural_steps(b)).max() > 0.1)
+
+    def _feasible(self, bounds: Bounds) -> np.ndarray:
+        """Work down to the bounds from looser ones, or report how far one can get."""
+        descent = Descent(self.spectrum, bounds, self.free, self._stability_only, excess_only=True)
+        points: list[Point] = []
+        for factor in (1, 1.5, 3, 8, 30, 300, 1e4):
+            gains = scan(self.spectrum, bounds.loosened(factor), self.free, per_decade=7).gains
+            sample = gains[:: len(gains) // 60 + 1]
+            stable = [start for start in sample if is_stable(self._loop(start))]
+            stable.sort(key=descent.excess)
+            points += filter(None, map(descent.run, stable[:3]))
+            if points:
+                break
+        else:
+            raise PidlibError(
+                f"No {self.name} with gains of one sign was found that stabilises this plant, "
+                "so no Ms can be reached. Check the model's unstable poles against its delay."
+            )
+        best = min(points, key=_by_cost)
+        if best.log_cost < 0:
+            return best.gains
+        limits = [(name, b) for name, b in zip(_NAMES, bounds, strict=True) if math.isfinite(b)]
+        asked = " and ".join(f"{name} ≤ {bound:g}" for name, bound in limits)
+        reach = " and ".join(
+            f"{name} ≥ {_rounded_up(bound * math.exp(best.log_cost))}" for name, bound in limits
+        )
+        raise PidlibError(
+            f"No {self.name} can hold this plant to {asked}. The range that can be reached is "
+            f"{reach}; ask for a value in it."
+        )
+
+    def _require_finite_optimum(self, bounds: Bounds) -> None:
+        plant = self.plant
+        lags = len(plant.den) - len(plant.num) - (2 in self.free and not self.tf)
+        minimum_phase = all(in_left_half_plane(zero) for zero in scaled(plant).zeros)
+        if not plant.delay and lags <= 1 and minimum_phase and math.isinf(bounds.mks):
+            raise NoFiniteOptimum(
+                f"There is no finite optimal {self.name} for this plant: with no delay and so few "
+                "lags, more gain is always better. Add the delay or the fast lags that were left "
+                "out (half a sampling interval at least), or bound the noise gain with mks."
+            )
+
+
+def _by_cost(point: Point) -> float:
+    return point.log_cost
+
+
+def _rounded_up(value: float) -> str:
+    step = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return f"{math.ceil(value / step + 0.1) * step:.4g}"

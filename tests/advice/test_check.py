@@ -1,0 +1,108 @@
+import math
+from dataclasses import astuple
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pidlib import PID, PidlibError, check_settings, optimal_pid
+from pidlib.advice.forms import Faceplate
+
+PLANT = "exp(-s)/(5s+1)"
+SECONDS = Faceplate("s", 100, 100)
+
+
+@pytest.mark.parametrize(
+    ("settings", "gains"),
+    [
+        ({"kp": 2, "ki": 0.5, "kd": 1}, (2, 0.5, 1, 0)),
+        ({"kp": 2, "ti": 4}, (2, 0.5, 0, 0)),
+        ({"kc": 2, "ti": 4, "td": 0.5, "filter_ratio": 10}, (2, 0.5, 1, 0.05)),
+        ({"kc": 1, "ti": 4, "td": 1, "form": "series"}, (1.25, 0.25, 1, 0)),
+        ({"pb": 50, "repeats": 15}, (2, 0.5, 0, 0)),
+        ({"pb": 50, "repeats": 15, "td": 0.01, "unit": "min"}, (2, 0.5, 1.2, 0)),
+        ({"kp": 2, "ki": 30, "unit": "min"}, (2, 0.5, 0, 0)),
+        ({"kc": 2, "ti": 4, "action": "direct"}, (-2, -0.5, 0, 0)),
+        ({"kc": -2, "ti": 4, "action": "direct"}, (-2, -0.5, 0, 0)),
+        ({"ki": 0.1}, (0, 0.1, 0, 0)),
+    ],
+)
+def test_each_form_is_read(settings, gains):
+    assert astuple(SECONDS.read(settings)) == pytest.approx(gains)
+
+
+size = st.floats(0.01, 100)
+
+
+@given(size, size, size, st.sampled_from([1, -1]), size, st.sampled_from(["", "ms", "min", "h"]))
+def test_every_form_that_is_shown_reads_back_as_the_same_controller(kc, ti, td, sign, span, unit):
+    pid, faceplate = PID.ideal(sign * kc, ti, td, td / 10), Faceplate(unit, span, 100)
+    forms = faceplate.forms(pid)
+    band = forms.pop("band")
+    typed = [values | {"form": name} for name, values in forms.items() if values]
+    typed.append(
+        {
+            "pb": band["proportional_band"],
+            "repeats": band["repeats_per_minute"],
+            "td": band["td_minutes"],
+            "tf": band["tf_minutes"],
+            "unit": "min",
+            "action": "direct" if sign < 0 else "reverse",
+        }
+    )
+    for settings in typed:
+        assert astuple(faceplate.read(settings)) == pytest.approx(astuple(pid), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({}, "no gain"),
+        ({"ti": 4}, "no gain"),
+        ({"kp": 0}, "All three gains"),
+        ({"kp": 1, "kc": 1}, "same term"),
+        ({"kc": 1, "ki": 1}, "parallel form"),
+        ({"kp": 1, "ki": 1, "form": "series"}, "series form has no ki"),
+        ({"kc": 1, "ti": 0}, "positive time"),
+        ({"kc": 1, "td": -1}, "negative"),
+        ({"pb": 0}, "positive"),
+        ({"kc": math.nan}, "NaN"),
+        ({"kc": -1, "action": "reverse"}, "negative gain means direct"),
+        ({"kc": 1, "action": "up"}, "direct or reverse"),
+        ({"gain": 1}, "Unknown setting"),
+        ([1, 2], "give a PID"),
+    ],
+)
+def test_bad_settings(settings, message):
+    with pytest.raises(PidlibError, match=message):
+        check_settings(PLANT, settings)
+
+
+def test_the_loss_is_against_the_optimum_at_the_loops_own_ms():
+    check = check_settings(PLANT, {"kc": 1, "ti": 10})
+    best = optimal_pid(check.loop.plant, check.loop.ms, "PI")
+    assert check.loss == pytest.approx(best.cost_of(PID(1, 0.1)) / best.cost - 1, rel=1e-4)
+    assert check.loss > 0.5
+    assert check_settings(PLANT, best.pid).loss == pytest.approx(0, abs=1e-3)
+
+
+def test_the_verdict_turns_at_the_ultimate_gain():
+    below, above = (check_settings("exp(-s)/s", PID(math.pi / 2 * f)) for f in (0.99, 1.01))
+    assert "stable but fragile" in below.verdict
+    assert "IAE is infinite" in below.verdict
+    assert "is unstable" in above.verdict
+    assert above.loss is None
+
+
+def test_the_wrong_action_is_named():
+    check = check_settings("-" + PLANT, {"pb": 50, "ti": 5})
+    assert not check.loop.stable
+    assert "action='direct'" in check.verdict
+
+
+def test_settings_are_judged_where_there_is_no_optimum():
+    check = check_settings("1/(s+1)", PID(2, 1))
+    assert check.recommendation is None
+    assert "The loop is stable" in check.verdict
+    assert "no finite optimal" in check.verdict
+    assert "In use" in str(check)

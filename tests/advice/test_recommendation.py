@@ -1,0 +1,218 @@
+import math
+
+import numpy as np
+import pytest
+
+from pidlib import (
+    PID,
+    DigitalPID,
+    Loop,
+    PidlibError,
+    Plant,
+    optimal_pid,
+    recommend,
+    simulate,
+    step_response,
+)
+from pidlib.identify import StepTest, fit_model
+
+LAG = Plant.parse("2exp(-s)/(5s+1)")
+
+
+def fitted(plant, noise, model="auto", interval=0.25):
+    t = np.arange(0, 60, interval)
+    y = 3 * step_response(plant, t - 5) + noise * np.random.default_rng(1).normal(size=len(t))
+    return fit_model(StepTest(t, 3.0 * (t >= 5), y, time_unit="s"), model)
+
+
+@pytest.fixture(scope="module")
+def advice():
+    return recommend(LAG)
+
+
+def test_the_pid_is_the_optimum_for_a_filter_of_a_tenth_of_its_derivative_time(advice):
+    ideal = advice.pid.as_ideal()
+    assert advice.structure == "PID"
+    assert ideal.td / ideal.tf == pytest.approx(10, rel=1e-3)
+    assert advice.loop.ms == pytest.approx(1.6, abs=1e-4)
+    best = optimal_pid(LAG, 1.6, tf=ideal.tf)
+    assert best.cost_of(advice.pid) == pytest.approx(best.cost, rel=1e-4)
+
+
+def test_no_neighbour_with_the_same_ratio_and_ms_is_noticeably_better(advice):
+    design, (kc, ti, td, _) = advice.designs["PID"], advice.pid.as_ideal()
+    costs = []
+    for factors in np.exp(np.random.default_rng(0).normal(0, 0.05, (120, 3))):
+        gain, integral, derivative = factors * (kc, ti, td)
+        other = PID.ideal(gain, integral, derivative, derivative / 10)
+        if Loop(LAG, other).ms <= 1.6:
+            costs.append(design.cost_of(other))
+    assert len(costs) > 20
+    assert min(costs) > 0.995 * design.cost
+
+
+def test_both_structures_and_the_rules_share_one_cost(advice):
+    pi, pid = advice.designs["PI"], advice.designs["PID"]
+    assert pi.cost == pytest.approx(pid.cost_of(pi.pid))
+    assert f"{1 - pid.cost / pi.cost:.0%}" in advice.reason
+    simc = next(score for score in advice.rules if score.rule == "SIMC PI")
+    assert simc.loop.ms == pytest.approx(1.6)
+    assert simc.loss == pytest.approx(pi.cost_of(simc.loop.pid) / pi.cost - 1, abs=1e-4)
+
+
+def test_a_change_of_gain_sign_and_time_unit_only_rescales_the_settings(advice):
+    other = recommend("-2000exp(-60s)/(300s+1)")
+    kc, ti, td, tf = advice.pid.as_ideal()
+    assert other.pid.as_ideal() == pytest.approx((-kc / 1000, 60 * ti, 60 * td, 60 * tf), rel=2e-3)
+    assert (advice.action, other.action) == ("reverse", "direct")
+
+
+def test_an_unstable_plant_gets_the_action_of_its_controller_not_of_its_static_gain():
+    advice = recommend("exp(-0.1s)/(s-1)")
+    assert advice.plant.gain < 0 < advice.pid.kp
+    assert advice.action == "reverse"
+    assert any("unstable by itself" in warning for warning in advice.warnings)
+
+
+@pytest.mark.parametrize(
+    ("plant", "structure", "reason"),
+    [
+        ("exp(-s)/(0.05s+1)", "PI", "would justify"),
+        ("(2s+1)exp(-s)/(s+1)", "PI", "gains nothing"),
+        ("exp(-s)/s^2", "PID", "only choice. No PI"),
+        ("1/((s+1)(2s+1))", "PI", "no finite optimal PID"),
+    ],
+)
+def test_the_choice_of_structure(plant, structure, reason):
+    advice = recommend(plant)
+    assert advice.structure == structure
+    assert reason in advice.reason
+    assert max(advice.loop.ms, advice.loop.mt) <= 1.6
+
+
+def test_an_asked_structure_is_kept():
+    advice = recommend(LAG, structure="pi")
+    assert advice.pid.kd == 0
+    assert "we would choose the PID" in advice.reason
+
+
+def test_a_filter_that_allows_too_little_lead_is_lightened_with_a_warning():
+    advice = recommend("exp(-s)/s^2", ms=1.2)
+    ideal = advice.pid.as_ideal()
+    assert ideal.td / ideal.tf > 11
+    assert any("Td/10" in warning for warning in advice.warnings)
+
+
+def test_integral_action_alone_has_no_band():
+    settings = recommend("exp(-s)/(s^2+0.1s+1)").summary()["settings"]
+    assert settings["parallel"]["kp"] == 0
+    assert settings["ideal"] is settings["band"] is None
+
+
+def test_half_a_sample_is_added_and_the_sampled_peak_matches_a_simulation():
+    advice = recommend(LAG, structure="PID", sample_time=0.5)
+    assert advice.plant.delay == 1.25
+    run = simulate(LAG, DigitalPID(advice.pid, 0.5), t_end=200, output_disturbance=1.0)
+    peak = abs(np.fft.rfft(np.diff(run.measured, prepend=0), 2**14)).max()
+    assert advice.summary()["sampled_ms"] == pytest.approx(peak, rel=1e-3)
+
+
+def test_a_derivative_is_not_recommended_where_sampling_is_the_only_delay():
+    advice = recommend("1/(s+1)", sample_time=0.1)
+    assert advice.structure == "PI"
+    assert "at this sample time" in advice.reason
+
+
+def test_noise_in_the_log_turns_the_choice_to_pi():
+    assert recommend(fitted(LAG, 0.002)).structure == "PID"
+    noisy = recommend(fitted(LAG, 0.15))
+    assert noisy.structure == "PI"
+    assert "noise in this log" in noisy.reason
+
+
+def test_the_input_noise_is_close_to_that_of_a_simulation():
+    advice = recommend(fitted(LAG, 0.05), structure="PI", sample_time=0.25)
+    noise = 0.05 * np.random.default_rng(2).normal(size=8001)
+    run = simulate(
+        LAG,
+        DigitalPID(advice.pid, 0.25),
+        t_end=2000,
+        output_disturbance=lambda t: noise[np.round(np.asarray(t) * 4).astype(int)],
+    )
+    assert advice.summary()["input_noise"] == pytest.approx(run.u.std(), rel=0.15)
+
+
+def test_the_worst_ms_covers_the_plausible_plants_and_their_half_sample():
+    fit = fitted(LAG, 0.15)
+    advice = recommend(fit, sample_time=0.2)
+    plants = [Plant(p.num, p.den, p.delay + 0.1) for p in fit.plausible_plants]
+    worst = max(Loop(plant, advice.pid).ms for plant in plants)
+    assert advice.summary()["worst_ms"] == pytest.approx(worst)
+    assert worst > advice.loop.ms
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize("model", ["foptd", "soptd"])
+def test_a_log_with_no_delay_gets_cautious_settings_and_a_warning(noise, model):
+    true = Plant.parse("2/(5s+1)")
+    advice = recommend(fitted(true, noise, model))
+    assert advice.plant.delay >= 0.125
+    assert Loop(true, advice.pid).ms <= 1.6
+    assert any("cannot tell a delay" in warning for warning in advice.warnings)
+
+
+@pytest.mark.parametrize("plant", ["2/(5s+1)", "2exp(-1.1s)/(5s+1)"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_second_lag_that_vanishes_leaves_the_first_order_model(plant, seed):
+    test = fitted(Plant.parse(plant), 0, "foptd").test
+    last_places = np.random.default_rng(seed).integers(-4, 5, len(test.y)) * np.spacing(test.y)
+    fit = fit_model(StepTest(test.t, test.u, test.y + last_places), "soptd")
+    assert fit.model == "foptd" and fit.lags == pytest.approx((5,), rel=1e-4)
+    assert Loop(Plant.parse(plant), recommend(fit).pid).ms <= 1.6001
+
+
+def test_the_band_row_follows_the_time_unit_and_the_spans():
+    advice = recommend(LAG, structure="PI", time_unit="min", input_span=50, output_span=200)
+    kc, ti, *_ = advice.pid.as_ideal()
+    settings = advice.summary()["settings"]
+    assert settings["ideal"]["kc"] == pytest.approx(4 * kc)
+    assert settings["band"]["proportional_band"] == pytest.approx(25 / kc)
+    assert settings["band"]["repeats_per_minute"] == pytest.approx(1 / ti)
+
+
+def test_complex_zeros_leave_out_the_series_form_and_say_so():
+    advice = recommend("exp(-2s)/(s+1)^2", structure="PID")
+    assert advice.as_dict()["settings"]["series"] is None
+    assert "complex zeros" in " ".join(str(advice).split())
+
+
+def test_the_tradeoff_passes_through_the_design_and_falls(advice):
+    for name, front in advice.tradeoff().items():
+        costs = [design.cost for design in front]
+        assert costs == sorted(costs, reverse=True)
+        assert pytest.approx(advice.designs[name].cost, rel=1e-4) in costs
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        ("1/(s+1)", {}, "no finite optimal.*`sample_time="),
+        ("1/s^2", {}, "no finite optimal PID"),
+        ("exp(-0.5s)/(s-1)", {}, "range that can be reached"),
+        ("exp(-s)/s^2", {"structure": "PI"}, "No PI "),
+        ("exp(-1e-12s)/(s+1)", {}, "ten decades"),
+        ("1e200exp(-s)/(s+1)", {}, "too large"),
+        (LAG, {"ms": 1}, "above 1"),
+        (LAG, {"ms": math.inf}, "finite"),
+        (LAG, {"ms": 1e9}, "limit is 100"),
+        (LAG, {"structure": "PD"}, "PI or PID"),
+        (LAG, {"sample_time": -1}, "negative"),
+        (LAG, {"filter_ratio": 0}, "filter ratio"),
+        (LAG, {"time_unit": "weeks"}, "choose from"),
+        (LAG, {"input_span": 0}, "input span"),
+        (3, {}, "give a Plant"),
+    ],
+)
+def test_refusals(model, options, message):
+    with pytest.raises(PidlibError, match=message):
+        recommend(model, **options)
