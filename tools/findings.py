@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from pidlib.plots.book.verdicts import ERRATUM_KINDS
-from pidlib.studies.ledger import VERDICTS, Entry, count_verdicts
+from pidlib.studies.ledger import BASES, Entry, count_verdicts
 from pidlib.studies.printed import SIDE_CHAPTERS, STUDIES, study_rows
 
 from .notebooks import outputs
+from .prose import as_myst
 
 Chapters = Mapping[str, Any]  # executed notebooks, by file name without its suffix
 
@@ -40,15 +41,21 @@ def ledger_entries(chapters: Chapters) -> list[Entry]:
 
 
 def scoreboard(chapters: Chapters) -> str:
-    """A table of the verdicts of each study."""
+    """A table of each study's verdicts, and of what they rest on."""
     entries = ledger_entries(chapters)
-    lines = [["Study", "Printed", *map(str.capitalize, VERDICTS)], [":--", *["--:"] * 5]]
-    for study, title in STUDIES.items():
-        if own := [entry for entry in entries if entry.study == study]:
-            counts = len(own), *count_verdicts(own).values()
-            lines.append([f"{{doc}}`{title} </book/{study}>`", *map(str, counts)])
-    totals = "All", len(entries), *count_verdicts(entries).values()
-    lines.append([f"**{total}**" for total in totals])
+    columns = {
+        f"{{doc}}`{title.split()[0]} </book/{study}>`": own
+        for study, title in STUDIES.items()
+        if (own := [entry for entry in entries if entry.study == study])
+    } | {"All": entries}
+    lines = [["Printed results", *columns], [":--", *["--:"] * len(columns)]]
+    for verdict, bases in BASES.items():
+        totals = [count_verdicts(own)[verdict] for own in columns.values()]
+        lines.append([f"**{text}**" for text in (verdict.capitalize(), *totals)])
+        for basis, meaning in bases.items():
+            counts = (sum(entry.basis == basis for entry in own) for own in columns.values())
+            lines.append([f"&emsp;{meaning}", *map(str, counts)])
+    lines.append([f"**{text}**" for text in ("All", *map(len, columns.values()))])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
@@ -68,7 +75,7 @@ def errata(chapters: Chapters) -> str:
         for study, title in STUDIES.items():
             items = [
                 f"- {{ref}}`{erratum['where']} <{erratum_label(chapter, erratum)}>`. "
-                + erratum["text"]
+                + as_myst(erratum["text"], chapter)
                 for its_study, chapter, erratum in found
                 if (its_study, erratum["kind"]) == (study, kind)
             ]

@@ -1,4 +1,4 @@
-"""Run the notebooks. ``python -m tools.notebooks [NAME ...]`` refreshes their stored outputs."""
+"""Run the notebooks. ``python -m tools.notebooks [NAME ...]`` refreshes what is stored."""
 
 import os
 import sys
@@ -13,6 +13,8 @@ import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from traitlets.config import Config
+
+from . import prose
 
 BOOK = Path(__file__).resolve().parent.parent / "book"
 CELL_TIMEOUT = 900  # seconds
@@ -47,9 +49,33 @@ def execute(path: Path) -> Any:
             raise NotebookError(f"{path.name} wrote a warning.\n{output.text}")
         # A stored widget is dead. Without this part, Jupyter shows the widget's own sentence.
         output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+    _refresh_prose(notebook, path.name)
     notebook.metadata.language_info.pop("version", None)
     print(f"Ran {path.name} in {time.perf_counter() - started:.0f} s", flush=True)
     return notebook
+
+
+def _refresh_prose(notebook: Any, name: str) -> None:
+    """Put this run's numbers into the Markdown, and fold in Jupyter what the book folds."""
+    numbers = prose.glued(notebook.cells)
+    for cell in notebook.cells:
+        cell.metadata.pop("jupyter", None)
+        if cell.cell_type == "markdown":
+            cell.source = prose.with_numbers(cell.source, numbers, name)
+        elif {"hide-input", "hide-cell"}.intersection(cell.metadata.get("tags", ())):
+            cell.metadata["jupyter"] = {"source_hidden": True}
+
+
+def stored() -> dict[str, Any]:
+    return {path.stem: nbformat.read(path, as_version=4) for path in sorted(BOOK.glob("*.ipynb"))}
+
+
+def refreshed_pages(chapters: dict[str, Any]) -> Iterator[tuple[Path, str]]:
+    """The Markdown pages with the chapters' numbers, and the list of references, filled in."""
+    numbers = prose.glued_by_chapter(chapters)
+    for path in [BOOK.parent / "README.md", *BOOK.glob("*.md")]:
+        text = prose.with_numbers(path.read_text(encoding="utf-8"), numbers, path.name)
+        yield path, prose.with_bibliography(text, BOOK / "references.bib")
 
 
 def execute_all(paths: Iterable[Path]) -> Iterator[tuple[Path, Any]]:
@@ -73,7 +99,9 @@ def main(names: list[str]) -> None:
     try:
         for path, notebook in execute_all(known[stem] for stem in stems or known):
             nbformat.write(notebook, path)
-    except NotebookError as error:
+        for path, text in refreshed_pages(stored()):
+            path.write_text(text, encoding="utf-8", newline="\n")
+    except (NotebookError, prose.ProseError) as error:
         sys.exit(str(error))
 
 

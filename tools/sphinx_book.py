@@ -4,6 +4,7 @@ Every build runs every notebook afresh, so no page and no line of ledger.csv can
 """
 
 from base64 import b64decode
+from copy import deepcopy
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,18 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.errors import SphinxError
 
+from pidlib.plots.book.outputs import GLUE_PREFIX
 from pidlib.studies.ledger import ledger_csv
 
-from . import findings
+from . import findings, prose
 from .notebooks import NotebookError, execute_all, outputs
 
 # A Markdown page asks for a generated part with a comment such as <!-- scoreboard -->.
 GENERATED = {"<!-- scoreboard -->": findings.scoreboard, "<!-- errata -->": findings.errata}
+
+
+def is_visible(output: Any) -> bool:
+    return not any(kind.startswith(GLUE_PREFIX) for kind in output.get("data", ()))
 
 
 def join_folded(cells: list[Any]) -> list[Any]:
@@ -29,31 +35,43 @@ def join_folded(cells: list[Any]) -> list[Any]:
     for cell in cells:
         if joined and all(c.metadata.get("tags") == ["hide-input"] for c in (joined[-1], cell)):
             earlier = joined[-1]
-            if all("scrapbook" in output.get("metadata", {}) for output in earlier.outputs):
+            if not earlier.outputs:
                 cell.source = f"{earlier.source}\n\n{cell.source}"
-                cell.outputs = earlier.outputs + cell.outputs
                 joined.pop()
         joined.append(cell)
     return joined
 
 
-def dress(chapter: str, notebook: Any) -> Any:
-    """Style captions and errata for the page, and put a link target before each erratum's cell."""
-    cells = []
-    for cell in join_folded(notebook.cells):
-        for output in cell.get("outputs", ()):
-            if findings.mark(output, "caption"):
-                caption = output.data["text/markdown"]
-                output.data["text/markdown"] = f"````{{div}} figure-caption\n{caption}\n````"
-            elif erratum := findings.mark(output, "erratum"):
-                label = findings.erratum_label(chapter, erratum)
-                cells.append(nbformat.v4.new_markdown_cell(f"({label})="))
-                output.data["text/markdown"] = (
-                    f"````{{admonition}} Erratum: {erratum['where']}\n:class: warning erratum\n\n"
-                    f"{erratum['text']}\n````"
-                )
+def dress_output(chapter: str, output: Any) -> None:
+    """Style a caption, or the box of an erratum, for the page."""
+    if (text := output.get("data", {}).get("text/markdown")) is None:
+        return
+    if findings.mark(output, "caption"):
+        text = f"````{{div}} figure-caption\n{text}\n````"
+    elif erratum := findings.mark(output, "erratum"):
+        text = (
+            f"````{{admonition}} Erratum: {erratum['where']}\n:class: warning erratum\n\n"
+            f"{erratum['text']}\n````"
+        )
+    output.data["text/markdown"] = prose.as_myst(text, chapter)
+
+
+def dress(chapter: str, executed: Any) -> Any:
+    """A copy for the page: MyST for Markdown, and a link target before each erratum's cell."""
+    notebook, cells = deepcopy(executed), []
+    labels: set[str] = set()
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = prose.with_labels(prose.as_myst(cell.source, chapter), chapter, labels)
+        else:
+            for output in cell.outputs:
+                dress_output(chapter, output)
+                if erratum := findings.mark(output, "erratum"):
+                    label = findings.erratum_label(chapter, erratum)
+                    cells.append(nbformat.v4.new_markdown_cell(f"({label})="))
+            cell.outputs = list(filter(is_visible, cell.outputs))
         cells.append(cell)
-    notebook.cells = cells
+    notebook.cells = join_folded(cells)
     notebook.metadata.setdefault("mystnb", {})["execution_mode"] = "off"  # it has just been run
     return notebook
 
@@ -72,18 +90,25 @@ class Build:
         paths = (Path(env.doc2path(name)) for name in env.found_docs)
         try:
             for path, notebook in execute_all(path for path in paths if path.suffix == ".ipynb"):
-                self.chapters[path.stem] = dress(path.stem, notebook)
-        except NotebookError as error:
+                self.chapters[path.stem] = notebook
+        except (NotebookError, prose.ProseError) as error:
             raise SphinxError(str(error)) from None
 
     def read(self, app: Sphinx, name: str, source: list[str]) -> None:
         path = Path(app.env.doc2path(name))
         if path.suffix == ".ipynb":
-            source[0] = nbformat.writes(self.chapters[path.stem])
+            source[0] = nbformat.writes(dress(path.stem, self.chapters[path.stem]))
             return
+        text = source[0]
         for comment, write in GENERATED.items():
-            if comment in source[0]:
-                source[0] = source[0].replace(comment, write(self.chapters))
+            if comment in text:
+                text = text.replace(comment, write(self.chapters))
+        if path.parent.name == "book":  # the manual's pages are MyST already
+            text = prose.with_numbers(text, prose.glued_by_chapter(self.chapters), path.name)
+            text = prose.BIBLIOGRAPHY.sub(
+                "\n```{bibliography}\n```\n", prose.as_myst(text, path.stem)
+            )
+        source[0] = text
 
     def describe_images(self, app: Sphinx, doctree: nodes.document) -> None:
         """myst-nb drops an output's alt text. It names each picture by its hash."""

@@ -1,5 +1,8 @@
 """Numbers and polynomials as text and as LaTeX."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 from .polynomials import Polynomial
 
 
@@ -36,3 +39,16 @@ def polynomial_text(p: Polynomial, latex: bool) -> str:
             factor += f"^{{{power}}}" if latex else f"^{power}"
         terms.append(factor)
     return signed_sum(terms)
+
+
+def factors_text(roots: Sequence[complex], latex: bool, digits: int, poles: bool) -> str:
+    """Real roots as ``s(5s + 1)(s + 1)^2``. An unstable pole is (Ts - 1), a zero (-Ts + 1)."""
+    texts = []
+    for root in roots:
+        time = rounded(-1 / root.real, digits) if root else 1.0
+        factor = [-time, -1.0] if poles and time < 0 else [time, 1.0]
+        texts.append(f"({polynomial_text(factor, latex)})" if root else "s")
+    return "".join(
+        text if count == 1 else f"{text}^{{{count}}}" if latex else f"{text}^{count}"
+        for text, count in Counter(texts).items()
+    )

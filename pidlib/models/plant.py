@@ -1,7 +1,8 @@
 """The process to be controlled."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import polynomials as poly
 from .errors import PidlibError, finite, non_negative, require_type
-from .notation import number_text, polynomial_text
+from .notation import factors_text, number_text, polynomial_text, rounded
 from .text import MAX_ORDER, parse_transfer_function
 
 
@@ -44,6 +45,8 @@ class Plant:
     --------
     >>> Plant([2], [5, 1], delay=1) == Plant.parse("2exp(-s) / (5s+1)")
     True
+    >>> f"{Plant([1], [1, 3, 1, 0]):.3g}"
+    '1 / (s(2.62s + 1)(0.382s + 1))'
     """
 
     num: tuple[float, ...]
@@ -99,7 +102,7 @@ class Plant:
         Examples
         --------
         >>> print(Plant.from_lags(gain=2, lags=[1, 0.5], delay=1))
-        2 exp(-s) / (0.5s^2 + 1.5s + 1)
+        2 exp(-s) / ((s + 1)(0.5s + 1))
         """
         num = [finite("The gain", gain)]
         den = [1.0] + [0.0] * _whole_number("integrators", integrators)
@@ -168,12 +171,16 @@ class Plant:
         return self.num[-1 - poly.zero_roots(self.num)] / self.den[-1 - poly.zero_roots(self.den)]
 
     def __str__(self) -> str:
-        num, den = (polynomial_text(p, latex=False) for p in (self.num, self.den))
-        text = f"({num})" if " " in num else num
-        if self.delay:
-            delay = f"exp({polynomial_text([-self.delay, 0], latex=False)})"
-            text = delay if text == "1" else f"{text} {delay}"
-        return text if den == "1" else f"{text} / ({den})"
+        # Lags that are no round numbers would take 12 digits each where the polynomial takes few.
+        factored, expanded = (_text(self, *form(self, False, 12)) for form in (_lags, _polynomials))
+        return factored if len(factored) <= len(expanded) + 12 else expanded
+
+    def __format__(self, spec: str) -> str:
+        """``f"{plant:.3g}"`` is the time-constant form, where there is one, to three digits."""
+        if not (digits := re.fullmatch(r"\.(\d+)g", spec)):
+            return format(str(self), spec)
+        count = int(digits[1])
+        return _text(replace(self, delay=rounded(self.delay, count)), *_lags(self, False, count))
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {plant_latex(self)}$"
@@ -188,9 +195,36 @@ def is_biproper(plant: Plant) -> bool:
     return len(plant.num) == len(plant.den)
 
 
+def _polynomials(plant: Plant, latex: bool, digits: int) -> tuple[str, str]:
+    num, den = (
+        polynomial_text([rounded(c, digits) for c in p], latex) for p in (plant.num, plant.den)
+    )
+    return (num if latex or " " not in num else f"({num})"), den
+
+
+def _lags(plant: Plant, latex: bool, digits: int) -> tuple[str, str]:
+    """Numerator and denominator in time-constant form; as polynomials if a root is complex."""
+    if any(root.imag for root in (*plant.poles, *plant.zeros)):
+        return _polynomials(plant, latex, digits)
+    unstable = sum(pole.real > 0 for pole in plant.poles)
+    num = number_text(rounded(plant.gain * (-1) ** unstable, digits), latex)
+    if leads := factors_text(plant.zeros, latex, digits, poles=False):
+        num = {"1": "", "-1": "-"}.get(num, num) + leads
+    den = factors_text(plant.poles, latex, digits, poles=True) or "1"
+    return num, den[1:-1] if len(plant.poles) == 1 and plant.poles[0] else den
+
+
+def _text(plant: Plant, num: str, den: str) -> str:
+    if plant.delay:
+        delay = f"exp({polynomial_text([-plant.delay, 0], latex=False)})"
+        num = delay if num == "1" else f"{num} {delay}"
+    if re.fullmatch(r"\([^()]*\)\^\d+", den):
+        return f"{num} / {den}"
+    return num if den == "1" else f"{num} / ({den})"
+
+
 def plant_latex(plant: Plant) -> str:
-    num, den = (polynomial_text(p, latex=True) for p in (plant.num, plant.den))
+    num, den = _lags(plant, True, 4)
     time = "" if plant.delay == 1 else number_text(plant.delay, latex=True)
     delay = rf"\, e^{{-{time}s}}" if plant.delay else ""
-    rational = num if den == "1" else rf"\frac{{{num}}}{{{den}}}"
-    return rational + delay
+    return (num if den == "1" else rf"\frac{{{num}}}{{{den}}}") + delay

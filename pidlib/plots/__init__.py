@@ -1,6 +1,6 @@
 """The house style, the recurring figures, and what a chapter displays."""
 
-from .book.outputs import glue, show, table
+from .book.outputs import glue, say, show, table
 from .book.verdicts import erratum, show_ledger
 from .diagrams import Diagram, loop_diagram
 from .figures import legend, panels, plot_responses, plot_tradeoff, step_sequence
@@ -21,6 +21,7 @@ __all__ = [
     "plot_responses",
     "plot_tradeoff",
     "plot_tuning",
+    "say",
     "show",
     "show_ledger",
     "slider",

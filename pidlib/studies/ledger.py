@@ -2,16 +2,34 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
 
-from ..models.errors import PidlibError, finite
+from ..models.errors import PidlibError, finite, require_choice
 from .printed import Printed, chapter_rows, matches
 
-VERDICTS = ("reproduced", "explained", "differs", "unavailable")
+# Each verdict, and what it can rest on.
+BASES = {
+    "reproduced": {
+        "stated": "with the study's own settings",
+        "matched": "with a setting chosen to match",
+    },
+    "explained": {
+        "slip": "by a slip in the study",
+        "optimum": "by a better optimum",
+        "inferred": "by an inferred cause",
+    },
+    "differs": {"claim": "a claim fails its test", "unknown": "the cause is unknown"},
+    "unavailable": {
+        "hardware": "needs hardware",
+        "software": "needs other software",
+        "setting": "needs a missing setting",
+    },
+}
+VERDICTS = tuple(BASES)
 
 
 class Entry(NamedTuple):
@@ -23,6 +41,7 @@ class Entry(NamedTuple):
     computed: str
     verdict: str
     note: str
+    basis: str = ""
 
 
 class Ledger:
@@ -33,7 +52,7 @@ class Ledger:
     chapter
         The notebook's name, such as ``"foss2012"``.
     applies
-        False when the chapter runs on another plant or Ms. The ledger then ignores all entries.
+        False for a run that is not the study's. The ledger then ignores all entries.
 
     Examples
     --------
@@ -52,17 +71,27 @@ class Ledger:
         self.applies = bool(applies)
         self.rows = {row.id: row for row in chapter_rows(chapter)}
         self._entries: dict[str, Entry] = {}
+        self.errata: dict[str, dict[str, str]] = {}  # by key; `pidlib.plots.erratum` fills it
 
     def printed(self, row_id: str) -> float:
         """The study's value: a number, or True or False for a claim."""
         return self._row(row_id).value
 
-    def enter(self, row_id: str, computed: float, note: str = "") -> None:
-        """Enter our value, a bool for a claim. It is `reproduced` or it `differs`."""
-        if self.applies:
-            row = self._row(row_id)
-            text, met = _judge(row, computed)
-            self._write(row, text, "reproduced" if met else "differs", note)
+    def enter(self, row_id: str, computed: float, note: str = "", *, matched: bool = False) -> None:
+        """Enter our value, a bool for a claim. It is `reproduced` or it `differs`.
+
+        `matched` says that a setting which the study does not give was chosen to meet print; the
+        note must then name it. A claim or a bound that fails has the basis ``claim``.
+        """
+        if not self.applies:
+            return
+        row = self._row(row_id)
+        text, met = _judge(row, computed)
+        if met:
+            basis = "matched" if matched else "stated"
+        else:
+            basis = "claim" if row.is_claim or row.is_bound else "unknown"
+        self._write(row, text, basis, _required(row_id, note) if matched else note)
 
     def explain(
         self,
@@ -72,12 +101,17 @@ class Ledger:
         as_study: float | None = None,
         our_cost: float | None = None,
         their_cost: float | None = None,
+        predicts: Mapping[str, float] | None = None,
     ) -> None:
         """Turn `differs` into `explained`, given evidence; evidence that fails is an error.
 
         Give either `as_study`, the value computed under the study's own slip, which must meet
         print; or `our_cost` and `their_cost`, the minimised cost of our solution and of the
         study's, of which ours must be the lower. A row that is reproduced stays as it is.
+
+        For a cause that we assume, give `as_study` and also `predicts`: the value, under that
+        cause, of every entered row that it bears on but was not fitted to. Most must meet print,
+        and among them one that is not reproduced without it.
         """
         if not self.applies:
             return
@@ -100,18 +134,43 @@ class Ledger:
                 f"{row_id} is not explained: our cost {our_cost} is not below the study's "
                 f"{their_cost}. Leave the row as 'differs'."
             )
-        self._write(row, entry.computed, "explained", _required(row_id, note))
+        basis = "optimum" if as_study is None else "slip" if predicts is None else "inferred"
+        if predicts is not None:
+            self._require_predictions(row_id, predicts)
+        self._write(row, entry.computed, basis, _required(row_id, note))
 
-    def unavailable(self, row_id: str, note: str) -> None:
-        """Enter a row that needs hardware, software or a setting that we lack; say which."""
-        if self.applies:
-            self._write(self._row(row_id), "", "unavailable", _required(row_id, note))
+    def _require_predictions(self, row_id: str, predicts: Mapping[str, float]) -> None:
+        met = [name for name, value in predicts.items() if _judge(self._row(name), value)[1]]
+        gained = [name for name in met if self._entry(name).verdict != "reproduced"]
+        if 2 * len(met) <= len(predicts) or not gained:
+            raise PidlibError(
+                f"{row_id} is not explained: its cause meets {len(met)} of the {len(predicts)} "
+                "rows "
+                f"that it was not fitted to, {len(gained)} of them anew. "
+                "Leave the row as 'differs'."
+            )
 
-    def note(self, row_id: str, note: str) -> None:
-        """Replace the note of an entered row. The verdict stays."""
+    def unavailable(self, row_id: str, note: str, *, needs: str = "setting") -> None:
+        """Enter a row that `needs` the ``"hardware"``, ``"software"`` or ``"setting"`` we lack."""
+        require_choice("needs", needs, tuple(BASES["unavailable"]))
         if self.applies:
-            entry = self._entry(row_id)
-            self._write(self._row(row_id), entry.computed, entry.verdict, _required(row_id, note))
+            self._write(self._row(row_id), "", needs, _required(row_id, note))
+
+    def note(self, row_id: str, note: str, *, basis: str | None = None) -> None:
+        """Replace the note of an entered row. The verdict stays.
+
+        A row that differs may be given the other `basis`, ``"claim"`` or ``"unknown"``.
+        """
+        if not self.applies:
+            return
+        entry = self._entry(row_id)
+        if basis is not None:
+            require_choice("basis", basis, tuple(BASES["differs"]))
+            if entry.verdict != "differs":
+                raise PidlibError(f"{row_id} is {entry.verdict}, so its basis cannot be {basis!r}.")
+        self._write(
+            self._row(row_id), entry.computed, basis or entry.basis, _required(row_id, note)
+        )
 
     def entries(self, *patterns: str) -> list[Entry]:
         """The entries so far, in the study's order; `patterns` such as ``"t3.1/*"`` select."""
@@ -147,9 +206,12 @@ class Ledger:
             raise PidlibError(f"{row_id} has no entry yet; enter our value first.")
         return self._entries[row_id]
 
-    def _write(self, row: Printed, computed: str, verdict: str, note: str) -> None:
-        note = " ".join(note.split()) or ("Cause not found." if verdict == "differs" else "")
-        self._entries[row.id] = Entry(row.study, row.id, row.printed, computed, verdict, note)
+    def _write(self, row: Printed, computed: str, basis: str, note: str) -> None:
+        verdict = next(verdict for verdict, bases in BASES.items() if basis in bases)
+        note = " ".join(note.split()) or ("Cause not found." if basis == "unknown" else "")
+        self._entries[row.id] = Entry(
+            row.study, row.id, row.printed, computed, verdict, note, basis
+        )
 
 
 def _judge(row: Printed, computed: float) -> tuple[str, bool]:

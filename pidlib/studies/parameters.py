@@ -10,7 +10,7 @@ from ..models.errors import PidlibError, finite
 
 
 def plant_parameter(value: object) -> Plant | None:
-    """The plant that the text gives, or None for empty text: the study's own plants.
+    """The plant that the text gives, or None for empty text: the chapter's example.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from fnmatch import fnmatchcase
@@ -18,7 +19,10 @@ STUDIES = {
 }
 # A study's rows belong to the chapter of the same name, except those that a side chapter takes.
 SIDE_CHAPTERS = {"pappas2016_rig": ("pappas2016", ("eq4.12/*", "t4.10/*", "s4.6/*"))}
-RELATIVE_TOLERANCE = 0.01
+RELATIVE_TOLERANCE, HEDGED_TOLERANCE = 0.01, 0.05
+# A row's description marks a hedge as (approximate...), or quotes the study: ('almost twice').
+_HEDGE = re.compile(r"\((approximate|'[^']*\b(almost|nearly|around|about|roughly|approximately))")
+_IN_WORDS = re.compile(r"\('[^']*\b(twice|half|double)")
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,10 @@ class Printed:
         return self.printed in ("true", "false")
 
     @property
+    def is_bound(self) -> bool:
+        return self.quantity.startswith(("upper bound", "lower bound"))
+
+    @property
     def value(self) -> float:
         return self.printed == "true" if self.is_claim else float(self.printed)
 
@@ -44,16 +52,18 @@ class Printed:
         """Whether `computed` agrees with print. The row alone decides how it is read."""
         if self.is_claim or math.isinf(self.value):
             return computed == self.value
-        if self.quantity.startswith("upper bound"):
-            return computed <= self.value
-        if self.quantity.startswith("lower bound"):
-            return computed >= self.value
-        digits = Decimal(self.printed)
-        if "('almost" in self.quantity or "('around" in self.quantity:
-            digits = digits.normalize()  # the zero of "almost 80" is not a digit
-        half_unit = 0.5 * 10.0 ** int(digits.as_tuple().exponent)
-        tolerance = max(half_unit, RELATIVE_TOLERANCE * abs(self.value))
-        return abs(computed - self.value) <= tolerance * (1 + 1e-9)
+        excess, tolerance = computed - self.value, self._tolerance() * (1 + 1e-9)
+        if self.is_bound:
+            return (excess if self.quantity.startswith("upper") else -excess) <= tolerance
+        return abs(excess) <= tolerance
+
+    def _tolerance(self) -> float:
+        hedged = _HEDGE.search(self.quantity)
+        if self.is_bound and not hedged:
+            return 0.0
+        half_unit = 0.5 * 10.0 ** int(Decimal(self.printed).as_tuple().exponent)
+        share = HEDGED_TOLERANCE if hedged else RELATIVE_TOLERANCE
+        return max(0.0 if _IN_WORDS.search(self.quantity) else half_unit, share * abs(self.value))
 
 
 def matches(row_id: str, patterns: tuple[str, ...]) -> bool:

@@ -154,9 +154,9 @@ def test_gradient_against_finite_differences(text, gains, kind):
 
 def test_jumps_are_sharp():
     response = loop_of("exp(-2s)", 0.5).step("setpoint")
-    assert response.y[response.t == 2] == pytest.approx([0, 0.5])
-    assert response.y[response.t == 4] == pytest.approx([0.5, 0.25])
-    assert not response.y[response.t < 2].any()
+    assert response.y[np.isclose(response.t, 2)] == pytest.approx([0, 0.5])
+    assert response.y[np.isclose(response.t, 4)] == pytest.approx([0.5, 0.25])
+    assert not response.y[response.t < 2 - 1e-12].any()
     assert (np.diff(response.t) >= 0).all()
     assert (response.final, response.overshoot) == pytest.approx((1 / 3, 0.5))
     assert response.settling_time(0.02) == pytest.approx(12)
@@ -177,7 +177,7 @@ def test_figures_of_negative_and_inverse_responses():
         assert loop.step(kind).overshoot == pytest.approx(ratio, rel=1e-8)
     assert loop.step("input").total_variation == pytest.approx((1 + ratio) / (1 - ratio))
     negative = loop_of("-1/(s+1)", 0.5).step("setpoint")
-    assert (negative.final, negative.overshoot) == (-1, 0)
+    assert (negative.final, negative.overshoot) == (pytest.approx(-1, rel=1e-12), 0)
     assert negative.settling_time(0.05) == pytest.approx(2 * math.log(20))
     inverse = loop_of("(1-3s)/(s+1)^2", 0.1, 0.05).step("setpoint")
     assert inverse.y.min() < -0.05

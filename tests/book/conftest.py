@@ -6,26 +6,28 @@ from tools.notebooks import BOOK, outputs
 
 
 class Rerun:
-    """A chapter run under papermill."""
+    """A chapter run under papermill: the plain text of each output, and all of it joined."""
 
     def __init__(self, notebook):
         self.notebook = notebook
-        self.glued, texts = {}, []
-        for output in outputs(notebook):
-            if scrap := output.get("metadata", {}).get("scrapbook"):
-                self.glued[scrap["name"]] = output.data[scrap["mime_prefix"] + "text/plain"][1:-1]
-            else:
-                texts.append(output.get("text") or output.get("data", {}).get("text/plain", ""))
-        self.text = "\n".join(texts)
+        texts = (o.get("text") or o.get("data", {}).get("text/plain") for o in outputs(notebook))
+        self.texts = list(filter(None, texts))
+        self.text = "\n".join(self.texts)
 
 
 @pytest.fixture
 def rerun(tmp_path):
-    """rerun("foss2012", ms=1.4) runs a chapter from an empty folder."""
+    """rerun("foss2012", ms=1.4) runs, from an empty folder, the cells that the parameters reach.
+
+    test_stored_notebooks.py shows that they reach no other.
+    """
 
     def run(chapter, **parameters):
-        source, result = BOOK / f"{chapter}.ipynb", tmp_path / "result.ipynb"
-        assert set(parameters) <= set(papermill.inspect_notebook(source))
+        source, result = tmp_path / f"{chapter}.ipynb", tmp_path / "result.ipynb"
+        notebook = nbformat.read(BOOK / source.name, as_version=4)
+        needed = {"parameters", "setup", "your-plant"}
+        notebook.cells = [c for c in notebook.cells if needed & set(c.metadata.get("tags", ()))]
+        nbformat.write(notebook, source)
         papermill.execute_notebook(
             source,
             result,

@@ -1,16 +1,17 @@
 """The stored notebooks. nbval checks that a fresh run gives the same outputs and verdicts."""
 
+import ast
 import re
+import symtable
 
-import nbformat
 import pytest
 
 from pidlib.studies.ledger import count_verdicts
 from pidlib.studies.printed import STUDIES, study_rows
-from tools import findings
-from tools.notebooks import BOOK, outputs
+from tools import findings, prose
+from tools.notebooks import BOOK, outputs, refreshed_pages, stored
 
-NOTEBOOKS = {path.stem: nbformat.read(path, 4) for path in sorted(BOOK.glob("*.ipynb"))}
+NOTEBOOKS = stored()
 each_notebook = pytest.mark.parametrize("name", NOTEBOOKS)
 
 
@@ -40,11 +41,89 @@ def test_every_figure_has_alt_text(name):
     assert all(figure.metadata.get("image/png", {}).get("alt") for figure in figures)
 
 
+def tagged(cell, *tags):
+    return not set(tags).isdisjoint(cell.metadata.get("tags", ()))
+
+
+def markdown(name):
+    """The prose, and the outputs that are Markdown."""
+    cells = [cell.source for cell in NOTEBOOKS[name].cells if cell.cell_type == "markdown"]
+    shown = [out.get("data", {}).get("text/markdown", "") for out in outputs(NOTEBOOKS[name])]
+    return "\n\n".join(cells + shown)
+
+
+def global_names(cell):
+    """The global names that a cell reads, and those that it sets."""
+    top = symtable.symtable(cell.source, "cell", "exec")
+    tables, read = [top], set()
+    for table in tables:
+        tables += table.get_children()
+        read |= {s.get_name() for s in table.get_symbols() if s.is_referenced() and s.is_global()}
+    # Python 3.12 lists a comprehension's variables with the cell's own.
+    loops = [n.target for n in ast.walk(ast.parse(cell.source)) if isinstance(n, ast.comprehension)]
+    inner = {n.id for target in loops for n in ast.walk(target) if isinstance(n, ast.Name)}
+    return read - inner, {s.get_name() for s in top.get_symbols() if s.is_assigned()} - inner
+
+
 @each_notebook
-def test_the_prose_quotes_only_numbers_that_are_computed(name):
-    prose = "\n".join(cell.source for cell in NOTEBOOKS[name].cells if cell.cell_type == "markdown")
-    scraps = (out.get("metadata", {}).get("scrapbook") for out in outputs(NOTEBOOKS[name]))
-    assert set(re.findall(r"\{glue:text\}`(\w+)", prose)) <= {s["name"] for s in scraps if s}
+def test_the_prose_holds_the_computed_numbers_and_none_that_a_parameter_changes(name):
+    numbers = prose.glued([cell for cell in code_cells(name) if not tagged(cell, "your-plant")])
+    assert prose.with_numbers(markdown(name), numbers, name) == markdown(name)
+
+
+def test_the_other_pages_hold_the_computed_numbers():
+    pages = refreshed_pages(NOTEBOOKS)
+    assert [path.name for path, text in pages if path.read_text(encoding="utf-8") != text] == []
+
+
+@each_notebook
+def test_the_prose_is_plain_markdown(name):
+    myst = r"\{[a-z:-]+\}`|^(?:```|:::)+\{|^\([\w-]+\)=$"
+    assert re.findall(myst, markdown(name), re.M) == []
+    formulas = re.findall(r"\$\$.*?\$\$|\$[^$]*\$", markdown(name), re.S)
+    assert [formula for formula in formulas if "<span" in formula] == []
+
+
+@each_notebook
+def test_links_and_citations_lead_somewhere_in_jupyter(name):
+    text, references = markdown(name), (BOOK / "references.bib").read_text(encoding="utf-8")
+    for chapter, anchor in prose.SECTION_LINK.findall(text):
+        assert anchor in map(prose.anchor, prose.HEADING.findall(markdown(chapter or name)))
+    for _, key in prose.CITATION.findall(text):
+        assert f"{{{key}," in references
+    for file in re.findall(r"\]\(([\w./]+\.(?:md|ipynb))", text):
+        assert (BOOK / file).is_file()
+
+
+@each_notebook
+def test_the_studys_part_does_not_depend_on_the_parameters(name):
+    yours = set()
+    for cell in code_cells(name):
+        read, assigned = global_names(cell)
+        if tagged(cell, "parameters", "your-plant"):
+            yours |= assigned
+        else:
+            assert (read | assigned) & yours == set(), cell.source
+        assert "ledger.applies" not in cell.source
+
+
+@each_notebook
+def test_the_first_output_is_the_answer_for_your_plant(name):
+    first = next(cell for cell in code_cells(name) if cell.outputs)
+    assert tagged(first, "your-plant") and "text/markdown" in first.outputs[0].data
+
+
+@each_notebook
+def test_folded_code_says_what_it_is_for_and_visible_code_calls_none_of_it(name):
+    folded = set()
+    for cell in code_cells(name):
+        defined = set(re.findall(r"^(?:def|class) (\w+)", cell.source, re.M))
+        if tagged(cell, "hide-input", "hide-cell"):
+            assert cell.source.startswith("# "), cell.source
+            folded |= defined
+        else:
+            folded -= defined
+            assert global_names(cell)[0] & folded == set(), cell.source
 
 
 @pytest.mark.parametrize("study", STUDIES)

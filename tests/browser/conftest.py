@@ -1,13 +1,22 @@
+import json
+import os
+import secrets
 import shutil
+import subprocess
+import sys
 import threading
+import time
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
+
+from tools.notebooks import BOOK
 
 SITE = Path(__file__).resolve().parents[2] / "_build" / "html"
+PATIENCE = 120  # seconds
 
 
 def pytest_generate_tests(metafunc):
@@ -67,3 +76,61 @@ class Tab:
 @pytest.fixture(scope="session")
 def open_tab(browser):
     return partial(Tab, browser)
+
+
+@pytest.fixture(scope="session")
+def lab(tmp_path_factory):
+    """The address and token of a JupyterLab that shares nothing with the user's own."""
+    home, token = tmp_path_factory.mktemp("lab"), secrets.token_hex(16)
+    for path in BOOK.glob("*.ipynb"):
+        shutil.copy(path, home)
+    folders = ["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"]
+    private = {name: str(home / name) for name in folders}
+    # Otherwise cells that are off the screen are not in the page.
+    settings = home / "JUPYTER_CONFIG_DIR/lab/user-settings/@jupyterlab/notebook-extension"
+    settings.mkdir(parents=True)
+    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
+    options = [
+        *("--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"),
+        "--LabApp.expose_app_in_browser=True",
+        # These three would each call another host.
+        "--LabApp.news_url=None",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    with open(home / "log", "w") as log:
+        server = subprocess.Popen(
+            [sys.executable, "-m", "jupyterlab", *options],
+            cwd=home,
+            env={**os.environ, **private, "JUPYTER_TOKEN": token},
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        deadline = time.monotonic() + PATIENCE
+        while "is running at" not in (text := (home / "log").read_text()):
+            assert server.poll() is None and time.monotonic() < deadline, text
+            time.sleep(0.2)
+        (record,) = (home / "JUPYTER_RUNTIME_DIR").glob("jpserver-*.json")
+        yield f"http://127.0.0.1:{json.loads(record.read_text())['port']}/", token
+    finally:
+        server.terminate()
+        server.wait(PATIENCE)
+
+
+@pytest.fixture(scope="session")
+def open_notebook(lab, open_tab):
+    """Opens a chapter in that JupyterLab, and gives its tab once the kernel is ready."""
+    url, token = lab
+    expect.set_options(timeout=1000 * PATIENCE)
+
+    def opened(chapter):
+        tab = open_tab(url)
+        tab.page.goto(
+            f"{url}lab/workspaces/{secrets.token_hex(4)}/tree/{chapter}.ipynb?token={token}"
+        )
+        kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+        tab.page.wait_for_function(f"{kernel}?.status == 'idle'")
+        return tab
+
+    return opened

@@ -1,70 +1,51 @@
-"""The live explorer, in a real JupyterLab on loopback."""
+"""The notebooks and the live explorer, in a real JupyterLab on loopback."""
 
-import json
-import os
-import secrets
-import shutil
-import subprocess
-import sys
-import time
-from pathlib import Path
+import re
 
 import pytest
 from playwright.sync_api import expect
 
-CHAPTER = Path(__file__).resolve().parents[2] / "book" / "foundations.ipynb"
-PATIENCE = 120  # seconds
+from tools.notebooks import BOOK
+
+# What a reader sees of the prose and the outputs, less code and the formulas that MathJax has set.
+PROSE = """() => [...document.querySelectorAll(".jp-RenderedMarkdown, .jp-RenderedHTML")]
+    .map(part => {
+        const copy = part.cloneNode(true);
+        copy.querySelectorAll("pre, code, script, style, mjx-container").forEach(e => e.remove());
+        return copy.textContent;
+    }).join("\\n")"""
+RAW = r"\{[a-z:-]+\}|\([\w-]+\)=|</?span|\]\(|\*\*\w|:::|\\[A-Za-z]{2,}|\$"
 
 
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    """The address and token of a JupyterLab that shares nothing with the user's own."""
-    home, token = tmp_path_factory.mktemp("lab"), secrets.token_hex(16)
-    shutil.copy(CHAPTER, home)
-    folders = ["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"]
-    private = {name: str(home / name) for name in folders}
-    # Otherwise cells that are off the screen are not in the page.
-    settings = home / "JUPYTER_CONFIG_DIR/lab/user-settings/@jupyterlab/notebook-extension"
-    settings.mkdir(parents=True)
-    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
-    options = [
-        *("--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"),
-        "--LabApp.expose_app_in_browser=True",
-        # These three would each call another host.
-        "--LabApp.news_url=None",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-        "--LabApp.extension_manager=readonly",
-    ]
-    with open(home / "log", "w") as log:
-        server = subprocess.Popen(
-            [sys.executable, "-m", "jupyterlab", *options],
-            cwd=home,
-            env={**os.environ, **private, "JUPYTER_TOKEN": token},
-            stdout=log,
-            stderr=log,
-        )
-    try:
-        deadline = time.monotonic() + PATIENCE
-        while "is running at" not in (text := (home / "log").read_text()):
-            assert server.poll() is None and time.monotonic() < deadline, text
-            time.sleep(0.2)
-        (record,) = (home / "JUPYTER_RUNTIME_DIR").glob("jpserver-*.json")
-        yield f"http://127.0.0.1:{json.loads(record.read_text())['port']}/", token
-    finally:
-        server.terminate()
-        server.wait(PATIENCE)
+def raw_markup(page):
+    """Waits for the formulas to be set; one that never is, is reported."""
+    for _ in range(60):
+        if not (found := re.findall(f".{{0,30}}(?:{RAW}).{{0,30}}", page.evaluate(PROSE))):
+            break
+        page.wait_for_timeout(500)
+    return found + page.locator("mjx-merror").all_text_contents()
 
 
-@pytest.fixture(scope="module")
-def explorer(lab, open_tab):
-    url, token = lab
-    expect.set_options(timeout=1000 * PATIENCE)
-    tab = open_tab(url)
-    page = tab.page
-    page.goto(f"{url}lab/tree/{CHAPTER.name}?token={token}")
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+@pytest.mark.parametrize("chapter", sorted(path.stem for path in BOOK.glob("*.ipynb")))
+def test_a_stored_chapter_reads_as_finished_prose(open_notebook, chapter):
+    page = open_notebook(chapter).page
+    cells = page.evaluate("jupyterapp.shell.currentWidget.content.widgets.length")
+    expect(page.locator(".jp-Cell .jp-InputArea, .jp-Cell .jp-InputPlaceholder")).to_have_count(
+        cells
     )
+    expect(page.locator(".jp-MarkdownCell:not(:has(.jp-RenderedMarkdown > *))")).to_have_count(0)
+    assert len(page.evaluate(PROSE)) > 3000
+    assert raw_markup(page) == []
+    assert (
+        page.locator(".frame-slider img:visible").count() == page.locator(".frame-slider").count()
+    )
+    page.close()
+
+
+@pytest.fixture(scope="module")
+def explorer(open_notebook):
+    tab = open_notebook("foundations")
+    page = tab.page
     expect(page.get_by_text("Run this cell in Jupyter")).to_have_count(1)
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     yield page.locator(".pidlib-explorer")
@@ -105,3 +86,8 @@ def test_the_static_slider_works_here_too(explorer):
     before = slider.locator("img:visible").get_attribute("src")
     slider.get_by_role("slider").press("End")
     assert slider.locator("img:visible").get_attribute("src") != before
+
+
+def test_a_chapter_still_reads_as_finished_prose_after_it_has_run(explorer):
+    expect(explorer).to_be_visible()
+    assert raw_markup(explorer.page) == []

@@ -138,3 +138,18 @@ def test_a_plant_is_a_value():
     assert plant._repr_latex_() == r"$\displaystyle \frac{2}{5s + 1}\, e^{-3s}$"
     with pytest.raises(AttributeError):
         plant.delay = 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2 exp(-3s) / ((20s + 1)(4s + 1))",
+        "1 / (s + 1)^8",
+        "-3(-2s + 1) exp(-s) / (s(5s + 1))",
+        "exp(-0.4s) / (2s - 1)",
+        "(s + 2) / (s^2 + 0.1s + 1)",
+        "1 / (s^2 + 3s + 1)",
+    ],
+)
+def test_a_plant_prints_in_time_constant_form_where_that_is_plain(text):
+    assert str(Plant.parse(text)) == text

@@ -114,9 +114,9 @@ def test_without_a_kernel_the_explorer_is_a_sentence(shown):
 def test_the_static_slider_starts_nearest_to_ms(shown):
     ms_slider(TEXT, 1.9, ["SIMC PI"], positions=[2, 1.3, 1.6])
     html = shown[0]["text/html"]
-    assert re.findall(r'data-position="Ms = (.*?)"( hidden)?', html) == [
-        ("1.30", " hidden"),
-        ("1.60", " hidden"),
+    assert re.findall(r'data-position="Ms = (.*?)"(?: style="display:(none))?', html) == [
+        ("1.30", "none"),
+        ("1.60", "none"),
         ("2.00", ""),
     ]
     assert 'value="2"' in html and "http" not in html
@@ -142,3 +142,9 @@ def test_a_slider_over_any_figure(shown):
     assert 'alt="slope &quot;1&quot; &lt;. A &lt;line&gt;."' in html
     with pytest.raises(PidlibError, match="not among"):
         slider(draw, [1, -1], "{}", "", alt="", start=3)
+
+
+def test_an_old_ipywidgets_is_named(monkeypatch):
+    monkeypatch.setattr("ipywidgets.__version__", "7.7.1")
+    with pytest.raises(PidlibError, match="ipywidgets 8 or later, and this is 7.7.1"):
+        Explorer("exp(-s)/s", 1.6, ["SIMC PID"], {})

@@ -98,6 +98,18 @@ def test_the_shown_ledger_needs_every_row_and_follows_each_verdict(shown):
     assert "<script>" not in shown[-1]["text/html"]
 
 
+def test_only_an_erratum_that_changes_a_conclusion_gets_a_box(shown):
+    ledger = Ledger("lumbar2006")
+    for row_id in ledger.rows:
+        ledger.unavailable(row_id, "Not tried.")
+    plots.erratum(ledger, "small", "Eq. 3", "A small $|x|$.", kind="slip")
+    plots.erratum(ledger, "large", "Eq. 18", "A large matter.", kind="conclusion")
+    plots.show_ledger(ledger)
+    box, slips = [output["text/markdown"] for output in shown if "text/markdown" in output]
+    assert box == "> **Erratum, Eq. 18.** A large matter."
+    assert slips.endswith(r"| Eq. 3 | A small $\|x\|$. |") and "large" not in slips
+
+
 def test_the_palette_keeps_the_grid_grey():
     figure, axes = plots.panels()
     for height, (colour, _) in enumerate(METHODS.values()):

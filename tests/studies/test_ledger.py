@@ -26,12 +26,13 @@ def test_the_chapters_share_out_all_923_rows():
     [
         ("foss2012", NUMBER, 0.425, 0.4249),  # rounding is wider than 1 %
         ("foss2012", "t3.1/case1/pi.iae-ys", 2.838, 2.839),  # 1 % is wider
-        ("foss2012", "s3.2.3/lag/pi-loss", 101, 101.1),  # "approximate" earns no slack
+        ("foss2012", "s3.2.3/lag/pi-loss", 105, 105.1),  # every hedge earns 5 %
         ("foss2012", CLAIM, np.True_, False),
         ("pappas2016", "s4.4/gain2/simc.stable", False, True),
         ("pappas2016", "t4.1/1a/ksimc.kd", 0.0005, 0.0006),  # 0.000
-        ("pappas2016", "s4.2/2b/isimc_gain", 17.5, 14.9),  # almost 20
-        ("pappas2016", "s4.5.1/ms", 1.848, 1.853),  # around 1.83
+        ("pappas2016", "s4.2/2b/isimc_gain", 19, 18.9),  # almost 20
+        ("pappas2016", "s4.5.1/ms", 1.92, 1.93),  # around 1.83
+        ("pappas2016", "s4.1/6a/ksimc_over_optimal", 1.9, 1.89),  # "twice" has no last digit
         ("pappas2016", "s4.2/3b/dev_bound", 3, 8.01),
         ("pappas2016", "s4.5.1/delay_margin_gain", 35, 19.9),
         ("dalen2017", "t2/option1/mse", 1.85e-4, 1.86e-4),
@@ -98,6 +99,38 @@ def test_misuse_is_refused(misuse, message):
         misuse(Ledger("foss2012"))
 
 
+def test_each_verdict_has_its_basis():
+    ledger = Ledger("foss2012")
+
+    def basis(row_id=NUMBER):
+        return ledger.entries(row_id)[0].basis
+
+    ledger.enter(NUMBER, 0.43, "A step of 0.1.", matched=True)
+    assert basis() == "matched"
+    ledger.enter(NUMBER, 0.42)
+    ledger.enter(CLAIM, False)
+    assert (basis(), basis(CLAIM)) == ("unknown", "claim")
+    ledger.note(NUMBER, "It is a statement.", basis="claim")
+    assert basis() == "claim"
+    ledger.explain(NUMBER, "Why.", as_study=0.43)
+    assert basis() == "slip"
+    ledger.explain(NUMBER, "Why.", our_cost=1, their_cost=2)
+    assert basis() == "optimum"
+    ledger.unavailable(NUMBER, "The rig.", needs="hardware")
+    assert basis() == "hardware"
+
+
+def test_an_assumed_cause_must_predict_rows_that_it_was_not_fitted_to():
+    ledger, missed, met = Ledger("foss2012"), "t3.1/case1/pi.iae-ys", "s2.2.2/ms2/gm"
+    for row_id, value in ((NUMBER, 0.42), (missed, 2.5), (met, 2)):
+        ledger.enter(row_id, value)
+    for predicts in ({}, {missed: 2.5}, {met: 2}, {missed: 2.81, met: 3}):
+        with pytest.raises(PidlibError, match="not fitted to"):
+            ledger.explain(NUMBER, "Why.", as_study=0.43, predicts=predicts)
+    ledger.explain(NUMBER, "Why.", as_study=0.43, predicts={missed: 2.81, met: 2})
+    assert ledger.entries(NUMBER)[0].basis == "inferred"
+
+
 def test_a_ledger_that_does_not_apply_stays_empty():
     ledger = Ledger("foss2012", applies=False)
     ledger.enter(NUMBER, 0.43)
@@ -110,8 +143,8 @@ def test_the_csv_guards_notes_and_leaves_negative_numbers_alone():
     ledger = Ledger("dalen2017")
     ledger.enter("t8/ex3.6/imc.kp", -11.87512345, '=1+1, "quoted"\nsecond line')
     header, row = csv.reader(ledger_csv(ledger.entries()).splitlines())
-    assert header == ["study", "id", "printed", "computed", "verdict", "note"]
-    assert row[2:] == ["-11.9", "-11.8751", "reproduced", '\'=1+1, "quoted" second line']
+    assert header == ["study", "id", "printed", "computed", "verdict", "note", "basis"]
+    assert row[2:] == ["-11.9", "-11.8751", "reproduced", '\'=1+1, "quoted" second line', "stated"]
 
 
 @pytest.mark.parametrize("value", [1, 0.5, "abc", "nan", True, None, math.inf, [1.5], 6])

@@ -62,9 +62,15 @@ def show(figure: Figure, caption: str, *, alt: str) -> None:
     publish({"text/markdown": caption, "text/plain": caption}, {"pidlib": {"caption": True}})
 
 
-def glue(**texts: str | int) -> None:
-    """Name values for the prose, which quotes them as ``{glue:text}`name```. Shows nothing.
+def say(text: str) -> None:
+    """Display computed sentences, written in Markdown. Escape any text of the user's."""
+    publish({"text/markdown": text, "text/plain": text})
 
+
+def glue(**texts: str | int) -> None:
+    """Name values for the prose, which quotes them as ``<span data-glue="name">1.59</span>``.
+
+    It shows nothing; ``make notebooks`` and the book's build copy the values into the prose.
     Give a number as text with the digits wanted, such as ``glue(peak=f"{loop.ms:.2f}")``.
     """
     for name, text in texts.items():

@@ -5,17 +5,18 @@ Each output carries its records in its metadata. The book's build collects them 
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable
 from html import escape
 
 from ...models import PidlibError
-from ...studies.ledger import Entry, Ledger
-from .outputs import glue, publish
+from ...studies.ledger import BASES, Entry, Ledger
+from .outputs import GLUE_PREFIX, glue, publish, say
 
 # In the order of the errata page.
 ERRATUM_KINDS = {
     "conclusion": "Errors that change a conclusion",
-    "claim": "Claims that do not hold",
+    "claim": "Statements that do not hold",
     "number": "Wrong numbers and formulas",
     "slip": "Slips of the pen",
 }
@@ -25,7 +26,9 @@ NOT_APPLICABLE = "The ledger does not apply: these parameters are not the study'
 def erratum(
     ledger: Ledger, key: str, where: str, text: str, *, kind: str, shown: bool = True
 ) -> None:
-    """Mark the current cell as the evidence for an erratum, and display it.
+    """Mark the current cell as the evidence for an erratum: a demonstrated error in the study.
+
+    One that changes a conclusion is displayed here. `show_ledger` lists the others in one table.
 
     Parameters
     ----------
@@ -52,10 +55,25 @@ def erratum(
         raise PidlibError(f"The computation does not bear out the erratum {key!r}: {text}")
     text = " ".join(text.split())
     record = {"key": key, "where": where, "text": text, "kind": kind}
-    publish(
-        {"text/markdown": f"> **Erratum, {where}.** {text}", "text/plain": f"{where}: {text}"},
-        {"pidlib": {"erratum": record}},
-    )
+    ledger.errata[key] = record
+    data = {GLUE_PREFIX + "text/plain": f"{where}: {text}"}  # recorded, but not shown
+    if kind == "conclusion":
+        data = {
+            "text/markdown": f"> **Erratum, {where}.** {text}",
+            "text/plain": f"{where}: {text}",
+        }
+    publish(data, {"pidlib": {"erratum": record}})
+
+
+def _show_slips(ledger: Ledger) -> None:
+    rows = [
+        "| " + " | ".join(record[part].replace("|", r"\|") for part in ("where", "text")) + " |"
+        for record in ledger.errata.values()
+        if record["kind"] != "conclusion"
+    ]
+    if rows:
+        title = "**Slips that change no conclusion.** A slip may be our copy's, not the authors'."
+        say("\n".join([title, "", "| Where | What we find |", "| :-- | :-- |", *rows]))
 
 
 def _entries_html(ledger: Ledger, entries: Iterable[Entry]) -> str:
@@ -69,9 +87,9 @@ def _entries_html(ledger: Ledger, entries: Iterable[Entry]) -> str:
         lines.append(
             f'<tr><td style="text-align:left"><b>{escape(row.where)}</b>, {escape(row.case)}: '
             f"{escape(row.quantity)}{note}</td><td>{entry.printed}</td>"
-            f'<td class="computed">{ours}</td><td class="{entry.verdict}">{entry.verdict}</td></tr>'
+            f'<td class="computed">{ours}</td><td class="{entry.verdict}">{entry.basis}</td></tr>'
         )
-    head = "".join(f"<th>{name}</th>" for name in ("result", "printed", "ours", "verdict"))
+    head = "".join(f"<th>{name}</th>" for name in ("result", "printed", "ours", "basis"))
     body = "\n".join(lines)
     return (
         '<div class="table-scroll tex2jax_ignore"><table class="dataframe ledger">'
@@ -80,7 +98,7 @@ def _entries_html(ledger: Ledger, entries: Iterable[Entry]) -> str:
 
 
 def show_ledger(ledger: Ledger) -> None:
-    """End a chapter: fail if a printed result has no entry, else display them all.
+    """End a chapter: fail if a printed result has no entry, else display the slips and all rows.
 
     It also glues ``rows``, the count of each verdict under its own name, and ``verdicts``,
     a phrase with all the counts.
@@ -89,6 +107,7 @@ def show_ledger(ledger: Ledger) -> None:
         publish({"text/plain": NOT_APPLICABLE})
         return
     ledger.require_complete()
+    _show_slips(ledger)
     counts = ledger.counts()
     phrase = ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count)
     phrase = phrase if counts["differs"] == 1 else phrase.replace("differs", "differ")
@@ -97,7 +116,12 @@ def show_ledger(ledger: Ledger) -> None:
     html, lines = [f"<p>{summary}</p>"], [summary]
     for verdict in ("differs", "explained", "unavailable", "reproduced"):
         if entries := [entry for entry in ledger.entries() if entry.verdict == verdict]:
-            title = f"<summary>{verdict.capitalize()}: {len(entries)}</summary>"
+            bases = Counter(entry.basis for entry in entries)
+            parts = (
+                f"{text}: {bases[name]}" for name, text in BASES[verdict].items() if bases[name]
+            )
+            total = f"<b>{verdict.capitalize()}: {len(entries)}</b>"
+            title = f"<summary>{total} ({'; '.join(parts)})</summary>"
             opened = " open" if verdict == "differs" and len(entries) <= 12 else ""
             rows = _entries_html(ledger, entries)
             html.append(f'<details class="ledger"{opened}>{title}{rows}</details>')

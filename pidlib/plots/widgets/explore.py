@@ -36,6 +36,11 @@ class Explorer:
     ) -> None:
         import ipywidgets as widgets
 
+        if int(widgets.__version__.partition(".")[0]) < 8:
+            raise PidlibError(
+                f"The explorer needs ipywidgets 8 or later, and this is {widgets.__version__}. Run "
+                "%pip install -U ipywidgets and restart the kernel, or use ms_slider."
+            )
         tuners, ms = checked_methods(methods), checked_peak("Ms", finite("Ms", ms))
         # Its text is rounded, so the plant that was given is kept until the text is edited.
         text = plant if isinstance(plant, str) else str(_plant(plant))

@@ -17,10 +17,13 @@ DPI, COLOURS = 100, 48
 # A handler on the element itself needs no id, so two sliders on a page cannot clash.
 _ON_INPUT = (
     "const box = this.closest('.frame-slider'), frames = box.querySelectorAll('.frame');"
-    "frames.forEach((frame, i) => frame.hidden = i != this.value);"
+    "frames.forEach((frame, i) => frame.style.display = i == this.value ? '' : 'none');"
     "const text = frames[this.value].dataset.position;"
     "box.querySelector('output').value = text; this.setAttribute('aria-valuetext', text)"
 )
+# Until a notebook is run, JupyterLab strips the handler and `hidden`, but keeps styles.
+_UNSEEN = ' style="display:none"'
+_UNTIL_RUN = "<em hidden>Run the notebook to move this slider.</em>"
 
 
 class Frame(NamedTuple):
@@ -41,7 +44,7 @@ def image_html(picture: bytes, alt: str) -> str:
 def show_frames(frames: Sequence[Frame], start: int, caption: str, alt: str) -> None:
     """Display the frames under one slider, above a Markdown caption."""
     pictures = "".join(
-        f'<div class="frame" data-position="{escape(frame.position)}"{" hidden" * (i != start)}>'
+        f'<div class="frame" data-position="{escape(frame.position)}"{_UNSEEN * (i != start)}>'
         f"{image_html(frame.picture, f'{frame.position}. {alt}')}{frame.html}</div>"
         for i, frame in enumerate(frames)
     )
@@ -51,7 +54,7 @@ def show_frames(frames: Sequence[Frame], start: int, caption: str, alt: str) -> 
         f'<input type="range" min="0" max="{len(frames) - 1}" value="{start}" autocomplete="off" '
         f'aria-label="Position of the figure below" aria-valuetext="{position}" '
         f'style="flex:0 1 20em;min-width:0" oninput="{_ON_INPUT}">'
-        f'<output style="white-space:nowrap">{position}</output></div>'
+        f'<output style="white-space:nowrap">{position}</output>{_UNTIL_RUN}</div>'
     )
     publish(
         {"text/html": f'<div class="frame-slider">{control}{pictures}</div>', "text/plain": alt}
