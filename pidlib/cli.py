@@ -10,12 +10,12 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NoReturn
 
 from . import PidlibError, Plant, __version__, check_settings, recommend
 from .advice import wording
+from .advice.fit_report import fit_sections
 from .advice.forms import SETTING_NAMES
 from .advice.report import as_text, printable
 from .identify import MODELS, Fit, fit_model, read_step_test
@@ -122,6 +122,10 @@ def _parser() -> _Parser:
         )
         command.add_argument("source", metavar=source, help=about)
         command.add_argument("--json", action="store_true", help="print JSON and nothing else")
+        if name != "fit":
+            command.add_argument(
+                "--force", action="store_true", help="use a fit that is judged unusable"
+            )
         for title, flags in ({"": _PLOT} | groups).items():
             group = command.add_argument_group(title) if title else command
             for flag, (value, text) in flags.items():
@@ -146,9 +150,10 @@ def _unambiguous(arguments: Sequence[str]) -> list[str]:
         elif word.startswith("--") and word.partition("=")[0] not in (
             *_TAKES_A_VALUE,
             "--json",
+            "--force",
             "--help",
         ):
-            close = difflib.get_close_matches(word, [*_TAKES_A_VALUE, "--json"], n=1)
+            close = difflib.get_close_matches(word, [*_TAKES_A_VALUE, "--json", "--force"], n=1)
             hint = f"did you mean {close[0]}?" if close else f"see pidlib {options[0]} --help."
             raise PidlibError(f"Unknown option {word!r:.60}; {hint}")
         elif word.startswith("--") or word == "-h":
@@ -231,20 +236,6 @@ def _save_picture(result: Any, path: Path) -> None:
         raise PidlibError(f"Cannot write --plot {str(path)!r:.200}: {error.strerror}.") from None
 
 
-def _fit_values(fit: Fit) -> dict[str, Any]:
-    test = fit.test
-    names = "model gain lags delay integrators offset drift rms standard_errors reason candidates"
-    return {
-        **{name: getattr(fit, name) for name in names.split()},
-        "plant": asdict(fit.plant),
-        "columns": {"time": test.time_name, "input": test.input_name, "output": test.output_name},
-        "samples": len(test.t),
-        "time_unit": test.time_unit,
-        "choices": test.choices,
-        "warnings": fit.warnings,
-    }
-
-
 def _strict(value: Any) -> Any:
     """JSON has no infinity and no NaN; they become null."""
     if isinstance(value, dict):
@@ -257,7 +248,7 @@ def _strict(value: Any) -> Any:
 def _result(arguments: argparse.Namespace, model: Plant | Fit) -> Any:
     if arguments.command == "fit":
         return model
-    options = _given(arguments, _DESIGN)
+    options = _given(arguments, _DESIGN) | {"force": arguments.force}
     if isinstance(model, Plant):  # a log's times were converted as it was read
         options["time_unit"] = arguments.time_unit
     if arguments.command == "tune":
@@ -273,15 +264,17 @@ def _run(arguments: argparse.Namespace) -> str:
     result = _result(arguments, model)
     if picture:
         _save_picture(result, picture)
-    fit = _fit_values(model) if isinstance(model, Fit) else None
+    fit = model.as_dict() if isinstance(model, Fit) else None
     if arguments.json:
         values = fit if result is model else result.as_dict() | {"fit": fit}
         return json.dumps(_strict(values), indent=2, allow_nan=False)
     if fit is None:
         return str(result)
     if result is model:
-        return as_text([*wording.fit(fit), *wording.warnings(fit["warnings"])])
-    return f"{as_text(wording.fit(fit))}\n\n{result}"
+        return as_text([*fit_sections(fit), *wording.warnings(fit["warnings"])])
+    # A forced result opens with its warning, which must stay at the top.
+    parts = [as_text(fit_sections(fit)), str(result)]
+    return "\n\n".join(reversed(parts) if result.process.caution else parts)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

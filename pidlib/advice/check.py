@@ -141,7 +141,7 @@ class Check(Report):
         }
 
     def _sections(self) -> list[wording.Section]:
-        return wording.check(self.as_dict())
+        return [*wording.caution(self.process.caution), *wording.check(self.as_dict())]
 
 
 def check_settings(
@@ -156,6 +156,7 @@ def check_settings(
     time_unit: str = "",
     input_span: float = 100.0,
     output_span: float = 100.0,
+    force: bool = False,
 ) -> Check:
     """Are these settings stable, how robust are they, and how far from the optimum?
 
@@ -181,7 +182,7 @@ def check_settings(
     >>> check.loop.pid, check.loop.stable, round(check.loop.ms, 2)
     (PID(kp=-1.25, ki=-0.25, kd=0.0, tf=0.0), True, 1.59)
     """
-    process = Process.of(model, sample_time, checked_unit("The time unit", time_unit))
+    process = Process.of(model, sample_time, checked_unit("The time unit", time_unit), force)
     faceplate = Faceplate(process.time_unit, input_span, output_span)
     ms, asked, servo_weight, ratio = checked_request(ms, structure, servo_weight, filter_ratio)
     if not isinstance(settings, PID | Mapping):

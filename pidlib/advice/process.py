@@ -1,9 +1,6 @@
 """The model that a controller is designed for, and what is known about its errors."""
 
-import math
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from ..analysis.transfer import time_scales
 from ..identify import Fit
@@ -11,6 +8,7 @@ from ..models import PidlibError, Plant
 from ..models.errors import non_negative
 from ..models.notation import short_text
 from ..models.polynomials import in_right_half_plane
+from . import trust
 
 
 @dataclass(frozen=True)
@@ -26,6 +24,7 @@ class Process:
     time_unit: str
     fit: Fit | None = None
     warnings: tuple[str, ...] = ()
+    caution: str = ""  # heads the report of an unusable fit that was forced
 
     def __post_init__(self) -> None:
         sizes = [abs(c) for c in (*self.plant.num, *self.plant.den, self.plant.delay) if c]
@@ -42,7 +41,9 @@ class Process:
             )
 
     @classmethod
-    def of(cls, model: Plant | Fit | str, sample_time: float, time_unit: str) -> "Process":
+    def of(
+        cls, model: Plant | Fit | str, sample_time: float, time_unit: str, force: bool = False
+    ) -> "Process":
         sample_time = non_negative("The sample time", sample_time)
         if isinstance(model, str):
             model = Plant.parse(model)
@@ -58,29 +59,11 @@ class Process:
                 f"time_unit is {time_unit!r}, but the fit's times are in "
                 f"{model.test.time_unit!r}; leave time_unit out."
             )
-        fitted = cls(
-            model.plant, sample_time, model.test.time_unit or time_unit, model, model.warnings
-        )
-        return fitted._with_resolvable_delay(model)
-
-    def _with_resolvable_delay(self, fit: Fit) -> "Process":
-        """The optimal gain grows without bound as the delay vanishes, so a delay that the log
-        cannot tell from none must not be trusted."""
-        error = fit.standard_errors["delay"]
-        least = max(2 * error if math.isfinite(error) else 0.0, fit.test.sample_time / 2)
-        plant = self.unsampled
-        if plant.delay >= least:
-            return self
-        warning = (
-            f"The log cannot tell a delay below {self.time(least)} from none (the fit gives "
-            f"{self.time(plant.delay)}), and the best gain grows without bound as the delay "
-            f"shrinks. All results therefore take the delay to be {self.time(least)}, which errs "
-            "on the slow side. If you know the delay, type the model with it; otherwise log "
-            "faster or with a larger step."
-        )
-        return replace(
-            self, unsampled=Plant(plant.num, plant.den, least), warnings=(*self.warnings, warning)
-        )
+        caution = trust.admit(model, force)
+        plant, warnings = trust.design_plant(model)
+        unit = model.test.time_unit or time_unit
+        warnings = (caution, *warnings) if caution else warnings
+        return cls(plant, sample_time, unit, model, warnings, caution)
 
     @property
     def plant(self) -> Plant:
@@ -88,17 +71,14 @@ class Process:
 
     @property
     def plausible(self) -> list[Plant]:
-        return [self._held(plant) for plant in self.fit.plausible_plants] if self.fit else []
+        return [self._held(plant) for plant in trust.plausible_plants(self.fit)] if self.fit else []
 
     def _held(self, plant: Plant) -> Plant:
         return Plant(plant.num, plant.den, plant.delay + self.sample_time / 2)
 
     @property
     def noise(self) -> float | None:
-        """The log's scatter from one sample to the next, which leaves out slow model error."""
-        if self.fit is None:
-            return None
-        return float(np.diff(self.fit.test.y - self.fit.fitted).std() / math.sqrt(2))
+        return trust.noise_level(self.fit) if self.fit else None
 
     @property
     def runs_away(self) -> bool:

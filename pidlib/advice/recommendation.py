@@ -13,7 +13,7 @@ from ..models.errors import NoFiniteOptimum, finite
 from ..models.options import option
 from ..tuning.optimal import Design, optimal_pid, pareto_front
 from ..tuning.scoring import Score, checked_terms, score_rules
-from . import wording
+from . import trust, wording
 from .appraisal import NOISY, WORTH_A_WARNING, Appraisal
 from .filtered import optimal_filtered_pid
 from .forms import Faceplate, action, checked_unit
@@ -193,7 +193,7 @@ class Recommendation(Report):
         }
 
     def _sections(self) -> list[wording.Section]:
-        return wording.recommendation(self.as_dict())
+        return [*wording.caution(self.process.caution), *wording.recommendation(self.as_dict())]
 
 
 def recommend(
@@ -207,6 +207,7 @@ def recommend(
     time_unit: str = "",
     input_span: float = 100.0,
     output_span: float = 100.0,
+    force: bool = False,
 ) -> Recommendation:
     """The optimal PI and filtered PID at this Ms, one of them recommended, and the rules beside.
 
@@ -231,6 +232,8 @@ def recommend(
     input_span, output_span
         The ranges that the controller shows as 0 to 100 %. They scale the reported settings,
         never `pid`.
+    force
+        Give settings from a fit that is judged unusable, under a warning.
 
     Returns
     -------
@@ -240,8 +243,8 @@ def recommend(
     Raises
     ------
     PidlibError
-        If no controller of the allowed structures can hold the plant to `ms`, or if a typed
-        model has no delay and so no finite optimum.
+        If the fit is unusable, if no controller of the allowed structures can hold the plant to
+        `ms`, or if a typed model has no delay and so no finite optimum.
 
     See Also
     --------
@@ -253,7 +256,7 @@ def recommend(
     >>> advice.action, round(advice.loop.ms, 2), round(advice.pid.as_ideal().kc, 1)
     ('direct', 1.6, -1.1)
     """
-    process = Process.of(model, sample_time, checked_unit("The time unit", time_unit))
+    process = Process.of(model, sample_time, checked_unit("The time unit", time_unit), force)
     faceplate = Faceplate(process.time_unit, input_span, output_span)
     terms = checked_request(ms, structure, servo_weight, filter_ratio)
     return advise(process, faceplate, *terms)
@@ -283,6 +286,28 @@ def advise(
     filter_ratio: float,
 ) -> Recommendation:
     """`recommend`, once its arguments are checked."""
+
+    def tune(plant: Plant, ms: float) -> Recommendation:
+        designed_for = replace(process, unsampled=plant)
+        return _advice(designed_for, faceplate, ms, asked, servo_weight, filter_ratio)
+
+    def peak(advice: Recommendation, plant: Plant) -> float:
+        return Loop(replace(process, unsampled=plant).plant, advice.pid).ms
+
+    if process.fit is None:
+        return tune(process.unsampled, ms)
+    advice, notes = trust.hedged(process.fit, ms, tune, peak)
+    return replace(advice, process=replace(advice.process, warnings=(*process.warnings, *notes)))
+
+
+def _advice(
+    process: Process,
+    faceplate: Faceplate,
+    ms: float,
+    asked: str,
+    servo_weight: float,
+    filter_ratio: float,
+) -> Recommendation:
     designs, failures = _optima(process.plant, ms, asked, servo_weight, filter_ratio)
     appraisals = {name: Appraisal(process, design.loop) for name, design in designs.items()}
     if failures:

@@ -29,31 +29,6 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{rounded(value, digits):zg}"
 
 
-def fit(values: Values) -> list[Section]:
-    unit, errors = _unit(values), values["standard_errors"]
-    lags = zip(values["lags"], errors["lags"], strict=True)
-    estimates = [
-        ("Gain", values["gain"], errors["gain"]),
-        *((f"Lag{unit}", lag, error) for lag, error in lags),
-        (f"Delay{unit}", values["delay"], errors["delay"]),
-        ("Output at rest", values["offset"], errors["offset"]),
-    ]
-    table = [
-        ["", "Estimate", "Standard error"],
-        *(
-            [name, number(value, 4), number(error, 2) if error < math.inf else "undetermined"]
-            for name, value, error in estimates
-        ),
-    ]
-    tried = ", ".join(f"{name} {number(rms)}" for name, rms in values["candidates"].items())
-    residual = f"RMS residual: {number(values['rms'])}"
-    residual += f" (tried: {tried})." if len(values["candidates"]) > 1 else "."
-    return [
-        Section(f"Log: {values['samples']:,} samples", [" ".join(values["choices"])]),
-        Section(f"Fit: {plant_text(**values['plant'])}", [values["reason"], table, residual]),
-    ]
-
-
 def recommendation(values: Values) -> list[Section]:
     columns = {f"Optimal {name}": option for name, option in values["options"].items()}
     title = f"Recommended: {values['structure']}, for Ms at most {values['ms_limit']:g}"
@@ -79,6 +54,10 @@ def check(values: Values) -> list[Section]:
         Section("Verdict", [values["verdict"]]),
         *warnings(values["warnings"]),
     ]
+
+
+def caution(sentence: str) -> list[Section]:
+    return [Section("Warning", [sentence])] if sentence else []
 
 
 def warnings(sentences: Iterable[str]) -> list[Section]:

@@ -124,5 +124,10 @@ def fit_model(test: StepTest, model: str = "auto") -> Fit:
         candidates=rms,
         warnings=(),
     )
-    warnings += fit_warnings(fit, record.span * second, slope * height / second)
-    return replace(fit, warnings=tuple(warnings))
+    doubts = list(fit_warnings(fit, record.span * second, slope * height / second))
+    return replace(
+        fit,
+        warnings=(*warnings, *doubts),
+        quality="doubtful" if doubts else "good",
+        quality_reason=doubts[0] if doubts else "The model follows the log to within its noise.",
+    )

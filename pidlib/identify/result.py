@@ -2,8 +2,8 @@
 
 import html
 import math
-from dataclasses import dataclass
-from typing import TypedDict
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -47,6 +47,9 @@ class Fit:
         The RMS residual of each model that was tried.
     warnings
         Sentences on what is doubtful, in the file and in the fit.
+    quality, quality_reason
+        "good", "doubtful" or "unusable", and why. `recommend` tunes a doubtful fit for all of
+        `plausible_plants`, and refuses an unusable one; the reason then names a test that works.
     """
 
     test: StepTest
@@ -64,11 +67,31 @@ class Fit:
     plausible_plants: tuple[Plant, ...]
     candidates: dict[str, float]
     warnings: tuple[str, ...]
+    quality: Literal["good", "doubtful", "unusable"] = "good"
+    quality_reason: str = ""
 
     @property
     def plant(self) -> Plant:
         """The fitted model."""
         return Plant.from_lags(self.gain, self.lags, self.delay, integrators=self.integrators)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fit as plain values; ``pidlib fit --json`` prints this."""
+        test = self.test
+        names = (
+            "quality quality_reason model gain lags delay integrators offset drift rms "
+            "standard_errors reason candidates"
+        )
+        columns = {"time": test.time_name, "input": test.input_name, "output": test.output_name}
+        return {
+            **{name: getattr(self, name) for name in names.split()},
+            "plant": asdict(self.plant),
+            "columns": columns,
+            "samples": len(test.t),
+            "time_unit": test.time_unit,
+            "choices": test.choices,
+            "warnings": self.warnings,
+        }
 
     def __repr__(self) -> str:
         lags = ", ".join(f"{lag:.4g}" for lag in self.lags)
@@ -86,6 +109,7 @@ class Fit:
         errors, unit = self.standard_errors, self.test.time_unit
         lags = zip(self.lags, errors["lags"], strict=True)
         return [
+            ("quality", f"{self.quality}. {self.quality_reason}"),
             ("model", STRUCTURES[self.model].title),
             ("gain", estimate(self.gain, errors["gain"])),
             *(("lag", estimate(lag, error, unit)) for lag, error in lags),

@@ -1,7 +1,6 @@
 """The one figure of a fit, a recommendation or a check."""
 
 import math
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from matplotlib.figure import Figure
 
 from ..advice.check import Check
 from ..advice.recommendation import Recommendation
-from ..advice.report import printable
 from ..analysis.loop import Loop
 from ..analysis.open_loop import step_response
 from ..analysis.response import Kind
@@ -18,10 +16,9 @@ from ..analysis.transfer import time_scales
 from ..identify import Fit
 from ..models import PidlibError, Plant
 from .figures import legend, panels, plot_tradeoff
-from .house import BLUE, GREY, ORANGE, SKY, VERMILION, style
+from .fit import AS_TEXT, data_and_input, fit_figure, time_label
+from .house import BLUE, GREY, VERMILION, style
 
-_BINS = 1500
-_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hold $ or \\
 _STEPS: dict[Kind, str] = {
     "setpoint": "Unit set-point step",
     "input": "Unit load step at the input",
@@ -43,7 +40,7 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
     ['Step response of the model', 'Performance against robustness']
     """
     if isinstance(result, Fit):
-        return _fit_figure(result)
+        return fit_figure(result)
     if not isinstance(result, Recommendation | Check):
         raise PidlibError(
             f"Cannot draw {result!r:.60}; give the result of fit_model, recommend or "
@@ -51,9 +48,9 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
         )
     figure, axes = panels(3, 2, height=7.4, height_ratios=[1.35, 1, 0.8])
     process = result.process
-    time = _time_label(process.time_unit)
+    time = time_label(process.time_unit)
     if process.fit:
-        _data_and_input(axes[0, 0], process.fit)
+        data_and_input(axes[0, 0], process.fit)
     else:
         _open_loop(axes[0, 0], process.unsampled)
     axes[0, 0].set_xlabel(time)
@@ -74,83 +71,12 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
     figure.align_ylabels()
     legend(figure, columns=3)
     for text in figure.legends[0].get_texts():
-        text.set(**_AS_TEXT)
+        text.set(**AS_TEXT)
     return figure
 
 
 def _style(structure: str, advice: Recommendation) -> dict[str, Any]:
     return style(f"Optimal {structure}" + ", recommended" * (structure == advice.structure))
-
-
-def _time_label(unit: str) -> str:
-    return f"time ({unit})" if unit else "time"
-
-
-def _fitting(name: str) -> str:
-    """A column's name, cut to two short lines."""
-    text = printable(name[:200])
-    return "\n".join(textwrap.wrap(text if len(text) <= 40 else text[:39] + "…", 22)[:2])
-
-
-def _name(axes: Axes, name: str) -> None:
-    axes.set_ylabel(_fitting(name), **_AS_TEXT)
-
-
-def _thinned(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ends, and the least and greatest of each run of samples, so that spikes stay."""
-    if (size := len(t) // _BINS) < 3:
-        return t, values
-    starts = np.arange(0, len(t), size)
-    runs = np.pad(values, (0, -len(t) % size), mode="edge").reshape(-1, size)
-    kept = np.unique(np.r_[0, starts + runs.argmin(1), starts + runs.argmax(1), len(t) - 1])
-    return t[kept], values[kept]
-
-
-def _dots(axes: Axes, t: np.ndarray, values: np.ndarray, label: str = "") -> None:
-    axes.plot(*_thinned(t, values), ".", color=SKY, markersize=3, label=label or None)
-
-
-def _data(axes: Axes, fit: Fit) -> None:
-    test = fit.test
-    _dots(axes, test.t, test.y, "Logged output")
-    axes.plot(*_thinned(test.t, fit.fitted), "-", color=BLUE, linewidth=1.3, label="Fitted model")
-    axes.set_title(f"Data and fit, RMS {fit.rms:.3g}")
-    _name(axes, test.output_name)
-
-
-def _input(axes: Axes, fit: Fit, label: str) -> None:
-    times, levels = _thinned(*fit.test.input_history)
-    axes.step(times, levels, "-", where="post", color=ORANGE, linewidth=1.1, label=label)
-
-
-def _data_and_input(axes: Axes, fit: Fit) -> None:
-    """The input gets a strip below the data, and a scale of its own on the right."""
-    _data(axes, fit)
-    low, high = axes.get_ylim()
-    axes.set_ylim(low - 0.25 * (high - low), high)
-    axes.set_yticks([tick for tick in axes.get_yticks() if low <= tick <= high])
-    strip = axes.twinx()
-    _input(strip, fit, f"Input: {_fitting(fit.test.input_name)}")
-    levels = fit.test.input_history[1]
-    low, high = levels.min(), levels.max()
-    strip.set_ylim(low - 0.2 * (high - low), low + 6.5 * (high - low))
-    strip.set_yticks([low, high], [f"{low:.4g}", f"{high:.4g}"])
-    strip.grid(False)
-    strip.tick_params(axis="y", color=ORANGE)
-
-
-def _fit_figure(fit: Fit) -> Figure:
-    figure, axes = panels(3, 1, height=5.4, sharex=True, height_ratios=[2.6, 1, 1])
-    _data(axes[0], fit)
-    _dots(axes[1], fit.test.t, fit.test.y - fit.fitted)
-    axes[1].axhline(0, color=BLUE, linewidth=1)
-    axes[1].set_ylabel("residual")
-    _input(axes[2], fit, "Logged input")
-    _name(axes[2], fit.test.input_name)
-    axes[2].set_xlabel(_time_label(fit.test.time_unit))
-    figure.align_ylabels()
-    legend(figure)
-    return figure
 
 
 def _open_loop(axes: Axes, plant: Plant) -> None:

@@ -8,7 +8,7 @@ import pytest
 from pidlib import PID, PidlibError, check_settings, recommend
 from pidlib.identify import EXAMPLE_LOG, fit_model, read_step_test
 from pidlib.plots import plot_tuning
-from pidlib.plots.tuning import _thinned
+from pidlib.plots.fit import _thinned
 
 HOSTILE = r"$\frac{$ <script>&"
 

@@ -1,0 +1,35 @@
+"""What a report says about the fit. It is written from `Fit.as_dict`."""
+
+import math
+from typing import Any
+
+from .report import Section
+from .wording import number, plant_text
+
+
+def fit_sections(values: dict[str, Any]) -> list[Section]:
+    """The judgement, the log and the model; the warnings are left to the caller."""
+    unit = f" ({values['time_unit']})" if values["time_unit"] else ""
+    errors = values["standard_errors"]
+    lags = zip(values["lags"], errors["lags"], strict=True)
+    estimates = [
+        ("Gain", values["gain"], errors["gain"]),
+        *((f"Lag{unit}", lag, error) for lag, error in lags),
+        (f"Delay{unit}", values["delay"], errors["delay"]),
+        ("Output at rest", values["offset"], errors["offset"]),
+    ]
+    table = [
+        ["", "Estimate", "Standard error"],
+        *(
+            [name, number(value, 4), number(error, 2) if error < math.inf else "undetermined"]
+            for name, value, error in estimates
+        ),
+    ]
+    tried = ", ".join(f"{name} {number(rms)}" for name, rms in values["candidates"].items())
+    residual = f"RMS residual: {number(values['rms'])}"
+    residual += f" (tried: {tried})." if len(values["candidates"]) > 1 else "."
+    return [
+        Section(f"The fit is {values['quality']}", [values["quality_reason"]]),
+        Section(f"Log: {values['samples']:,} samples", [" ".join(values["choices"])]),
+        Section(f"Fit: {plant_text(**values['plant'])}", [values["reason"], table, residual]),
+    ]
