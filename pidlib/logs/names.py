@@ -31,7 +31,7 @@ _INDEX = _set("index idx unnamed row sample samples no nr n i k id record line s
 _QUALITY = _set("quality qual status sts qualitat validity valid")
 _SET_POINT = _set(
     "sp setpoint setp setpt set sv ref reference target sollwert soll consigne consigna rsp wsp "
-    "уставка 设定值"
+    "desired goal setvalue уставка 设定值"
 )
 _NEITHER = _set(
     "error err mode kp ki kd kc ti td alarm limit ambient amb outside outdoor disturbance"
@@ -114,7 +114,8 @@ def is_quality(name: str) -> bool:
 
 
 def is_set_point(name: str) -> bool:
-    return bool(_SET_POINT.intersection(_bare(name))) and score(name) < 3
+    found = _bare(name)
+    return bool(_SET_POINT.intersection(found)) and score(name) < 3 and _NEITHER.isdisjoint(found)
 
 
 def is_bystander(name: str) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..models.errors import PidlibError
 from ..models.options import option
-from .record import counted
+from .record import MIN_ROWS, counted
 
 
 def row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[str]) -> np.ndarray:
@@ -63,6 +63,38 @@ def spread_repeats(t: np.ndarray, y: np.ndarray, warnings: list[str]) -> np.ndar
         "rows were spread evenly."
     )
     return t + place * np.repeat(widths / slots, counts)
+
+
+def window(
+    t: np.ndarray,
+    origin: float,
+    start: float | None,
+    end: float | None,
+    unit: str,
+    notes: list[str],
+) -> slice:
+    """The rows from `start` to `end`. `t` counts from the first row, whose own time is `origin`."""
+    given = np.array([time for time in (start, end) if time is not None])
+    if not len(given):
+        return slice(None)
+    slack = 1e-9 * t[-1] + 4 * np.spacing(abs(origin))  # a row that is on the border belongs to it
+    inside = [np.sum(abs(given - zero - t[-1] / 2) <= t[-1] / 2 + slack) for zero in (0, origin)]
+    zero = origin if inside[1] > inside[0] else 0.0
+    first = 0 if start is None else int(np.searchsorted(t, start - zero - slack))
+    last = len(t) if end is None else int(np.searchsorted(t, end - zero + slack, side="right"))
+    counting = "in the file's own times" if zero else "counted from the first row"
+    suffix = f" {unit}".rstrip()
+    if last - first < MIN_ROWS:
+        raise PidlibError(
+            f"{option('start')} and {option('end')} leave {counted(max(last - first, 0), 'row')}; "
+            f"a fit needs at least {MIN_ROWS}. The log runs from {zero:.12g} to "
+            f"{zero + t[-1]:.12g}{suffix}, {counting}."
+        )
+    notes.append(
+        f"Only the rows from {zero + t[first]:.12g} to {zero + t[last - 1]:.12g}{suffix} are used, "
+        f"{counting}; in the results, the first of them is at 0."
+    )
+    return slice(first, last)
 
 
 def irregularities(t: np.ndarray, unit: str) -> list[str]:

@@ -6,11 +6,11 @@ from numbers import Integral
 
 import numpy as np
 
-from ..models.errors import PidlibError, positive
+from ..models.errors import PidlibError, finite, positive
 from ..models.options import option
 from . import historian, names
 from .clock import Clock, guess_time, read_clock, time_columns
-from .ordering import irregularities, row_order, spread_repeats
+from .ordering import irregularities, row_order, spread_repeats, window
 from .record import MIN_ROWS, StepTest, counted
 from .signals import choose_signals, looks_swapped
 from .source import load
@@ -30,6 +30,9 @@ def read_step_test(
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    input_before: float | None = None,
+    start: float | None = None,
+    end: float | None = None,
 ) -> StepTest:
     """Read a CSV, TSV, whitespace-separated or xlsx log.
 
@@ -54,6 +57,11 @@ def read_step_test(
         The text encoding, such as "cp1250".
     sheet
         A worksheet's name, or its number from 1.
+    input_before
+        The input before the first row, for a log that begins at its step.
+    start, end
+        The part of the log to use, in the results' unit of time, counted from the first row. Times
+        that fit only a numeric time column's own count are taken as that.
 
     Returns
     -------
@@ -82,15 +90,19 @@ def read_step_test(
         )
     if dt and wanted_names["time"]:
         raise PidlibError(f"Both {option('time')} and {option('dt')} were given; give one of them.")
+    start, end = (
+        None if value is None else finite(option(keyword), value)
+        for keyword, value in {"start": start, "end": end}.items()
+    )
 
     choices: list[str] = []
     warnings: list[str] = []
     text = load(path, _option("encoding", encoding), _option("sheet", sheet), choices)
     columns = read_columns(text, decimal, choices)
     del text
-    if (rows := len(columns[0].values)) < MIN_ROWS:
+    if (count := len(columns[0].values)) < MIN_ROWS:
         raise PidlibError(
-            f"The file has only {counted(rows, 'row')} of data; a fit needs at least {MIN_ROWS}."
+            f"The file has only {counted(count, 'row')} of data; a fit needs at least {MIN_ROWS}."
         )
     signals = historian.one_column_per_tag(historian.without_flagged(columns), choices)
     columns = signals + [c for c in columns if c not in signals]
@@ -106,7 +118,7 @@ def read_step_test(
     timers = [c for c in time_columns(signals) if c not in (source, response)]
     if dt:
         interval = dt * names.SECONDS[time_unit or "s"]
-        clock = Clock(np.arange(rows) * interval, "s", "time", ())
+        clock = Clock(np.arange(count) * interval, "s", "time", ())
         choices.append(
             f"The rows are {interval:g} s apart, as asked"
             + (f"; the column {timers[0].name!r} was not used." if timers else ".")
@@ -128,15 +140,61 @@ def read_step_test(
             )
         choices += [f"The time is {clock.name!r}, {why}.", *notes]
     signals = [c for c in signals if c not in timers and c not in clock.columns]
-    source, response, reasons = choose_signals(signals, clock.values, source, response)
+    source, response, target, reasons = choose_signals(signals, clock.values, source, response)
     choices += reasons
 
     input_clock = clock
     if not dt and not wanted_names["time"] and (pair := _own_timers(timers, source, response)):
         input_clock, clock = (read_clock(c, columns, time_unit, date_order, [], []) for c in pair)
         choices.append("The input and the output each use the time column before them.")
-    _check_signals(signals, source, response, warnings)
-    return _assembled(input_clock, source, clock, response, choices, warnings)
+    _check_signals(source, response, warnings)
+    t, y, rows, history = _samples(input_clock, source, clock, response, choices, warnings)
+    setpoint = None
+    if target:
+        own = [] if dt or wanted_names["time"] else _own_timers(timers, target, response)
+        timing = read_clock(own[0], columns, time_unit, date_order, [], []) if own else clock
+        values = historian.without_codes(target)
+        if not own and np.isfinite(values[rows]).all():
+            setpoint = values[rows]
+        elif np.isfinite(timing.values + values).any():
+            setpoint = _held(t, *_in_order(timing.values, values))
+    u = _held(t, *history)
+
+    stamped = any(column.kind == "stamp" for column in clock.columns)
+    origin, (times, levels) = t[0], history
+    t, times = t - origin, times - origin
+    if stamped:
+        t, times = np.round(t, 6), np.round(times, 6)  # the rounding of large numbers
+    part = window(t, 0.0 if stamped else origin, start, end, clock.unit, choices)
+    known = times <= (np.inf if end is None else max(t[part][-1], times[0]))
+    warnings += irregularities(t[part], clock.unit)
+    if input_before is not None:
+        before = finite(option("input_before"), input_before)
+        choices.append(f"The input was {before:g} before the first row, as given.")
+    return StepTest(
+        t[part],
+        u[part],
+        y[part],
+        time_name=clock.name,
+        input_name=source.name,
+        output_name=response.name,
+        time_unit=clock.unit,
+        choices=tuple(choices),
+        warnings=tuple(warnings),
+        input_history=(times[known], levels[known]),
+        setpoint=None if setpoint is None else setpoint[part],
+        input_before=input_before,
+    )
+
+
+def _in_order(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.flatnonzero(np.isfinite(t + values))
+    rows = rows[row_order(t[rows], values[rows], [], [])]
+    return t[rows], values[rows]
+
+
+def _held(t: np.ndarray, times: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    return levels[np.maximum(np.searchsorted(times, t, side="right") - 1, 0)]
 
 
 def _option(
@@ -159,9 +217,7 @@ def _own_timers(timers: list[Column], source: Column, response: Column) -> list[
     return pair if len(pair) == 2 and pair[0].kind == pair[1].kind else []
 
 
-def _check_signals(
-    signals: list[Column], source: Column, response: Column, warnings: list[str]
-) -> None:
+def _check_signals(source: Column, response: Column, warnings: list[str]) -> None:
     for role, column in (("input", source), ("output", response)):
         if column.kind != "number" or np.isnan(column.values).all():
             content = f"holds {column.bad_cell or column.samples[0]!r}" if column.samples else ""
@@ -176,26 +232,17 @@ def _check_signals(
             "not. If they are the wrong way round, "
             f"name them with {option('input')} and {option('output')}."
         )
-    busy = np.mean(np.diff(source.values) != 0) > 0.3
-    for column in signals:
-        known = column.values[np.isfinite(column.values)]
-        moves = len(known) and 0 < np.count_nonzero(np.diff(known)) < 0.1 * len(known)
-        if busy and moves and names.is_set_point(column.title) and column is not source:
-            warnings.append(
-                f"The set point {column.name!r} moves and so does the input, so the controller "
-                "seems to be in automatic. Feedback can bias the fit; a test in manual is safer."
-            )
 
 
-def _assembled(
+def _samples(
     input_clock: Clock,
     source: Column,
     clock: Clock,
     response: Column,
     choices: list[str],
     warnings: list[str],
-) -> StepTest:
-    """Drop what is bad, sort, and hold the input up to each sample of the output."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    """The output's times, values and rows, and the input's history: sorted, less what is bad."""
     u, y = historian.without_codes(source), historian.without_codes(response)
     # A column that is mostly blank was logged only when it changed: its blanks are no faults.
     lost = {
@@ -222,41 +269,20 @@ def _assembled(
                 + ("its last value was held." if column is source else "they were left out.")
             )
 
-    def in_order(
-        t: np.ndarray, values: np.ndarray, notes: list[str], cautions: list[str]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.flatnonzero(np.isfinite(t + values))
-        rows = rows[row_order(t[rows], values[rows], notes, cautions)]
-        return t[rows], rows
-
-    if input_clock is clock and source.blank.mean() <= 0.2:
-        either = np.where(np.isnan(y), u, y)
-        t, rows = in_order(clock.values, either, choices, warnings)
-        t = spread_repeats(t, either[rows], warnings)
-        input_times, levels = t[np.isfinite(u[rows])], u[rows][np.isfinite(u[rows])]
-        t, y = t[np.isfinite(u + y)[rows]], y[rows][np.isfinite(u + y)[rows]]
+    together = input_clock is clock and source.blank.mean() <= 0.2
+    either = np.where(np.isnan(y), u, y) if together else y
+    rows = np.flatnonzero(np.isfinite(clock.values + either))
+    rows = rows[row_order(clock.values[rows], either[rows], choices, warnings)]
+    t, y = clock.values[rows], y[rows]
+    if together:
+        t, u = spread_repeats(t, either[rows], warnings), u[rows]
+        input_times, levels = t[np.isfinite(u)], u[np.isfinite(u)]
+        t, y, rows = (part[np.isfinite(u + y)] for part in (t, y, rows))
     else:
-        t, rows = in_order(clock.values, y, choices, warnings)
-        input_times, input_rows = in_order(input_clock.values, u, [], [])
-        y, levels = y[rows], u[input_rows]
+        input_times, levels = _in_order(input_clock.values, u)
     if min(len(t), MIN_ROWS * len(levels)) < MIN_ROWS:
         raise PidlibError(
             f"Only {counted(len(t) * bool(len(levels)), 'row')} can be used; a fit needs at least "
             f"{MIN_ROWS}. {' '.join(warnings)}".strip()
         )
-    t, input_times = t - t[0], input_times - t[0]
-    if any(column.kind == "stamp" for column in clock.columns):
-        t, input_times = np.round(t, 6), np.round(input_times, 6)  # the rounding of large numbers
-    warnings += irregularities(t, clock.unit)
-    return StepTest(
-        t,
-        levels[np.maximum(np.searchsorted(input_times, t, side="right") - 1, 0)],
-        y,
-        time_name=clock.name,
-        input_name=source.name,
-        output_name=response.name,
-        time_unit=clock.unit,
-        choices=tuple(choices),
-        warnings=tuple(warnings),
-        input_history=(input_times, levels),
-    )
+    return t, y, rows, (input_times, levels)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..models.errors import PidlibError, samples
+from ..models.errors import PidlibError, finite, samples
 from ..models.options import option
 from .limits import MAX_ROWS
 
@@ -36,7 +36,12 @@ class StepTest:
         Sentences: how the file was read, and what was doubtful in it.
     input_history
         Times and values of the input, which may have been logged when the output was not.
-        By default, `t` and `u`.
+        By default, `t` and `u`. Negative times hold what it did before the first sample.
+    setpoint
+        The set point at each sample, or None if it was not logged.
+    input_before
+        The input before the log began, or None if it is not known. Where it differs from the first
+        input, `input_history` begins with that step: two entries at one time.
 
     Examples
     --------
@@ -55,6 +60,8 @@ class StepTest:
     choices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     input_history: tuple[np.ndarray, ...] = field(default=())
+    setpoint: np.ndarray | None = None
+    input_before: float | None = None
 
     def __post_init__(self) -> None:
         t, u, y = (samples(name, getattr(self, name), below=LARGEST) for name in "tuy")
@@ -79,9 +86,22 @@ class StepTest:
             if not len(times) == len(levels) > 0 or (np.diff(times) < 0).any():
                 raise PidlibError("input_history must be rising times, and a value for each.")
             times -= start
-        for array in (t, u, y, times, levels):
+        fields: dict[str, object] = {}
+        if self.input_before is not None:
+            fields["input_before"] = before = finite(option("input_before"), self.input_before)
+            if abs(before) >= LARGEST:
+                raise PidlibError(f"{option('input_before')} is {before:g}, which is no input.")
+            if before != levels[0]:
+                times, levels = np.append(times[0], times), np.append(before, levels)
+        arrays = {"t": t, "u": u, "y": y}
+        if self.setpoint is not None:
+            setpoint = samples("setpoint", self.setpoint, below=LARGEST)
+            if len(setpoint) != len(t):
+                raise PidlibError(f"setpoint has {len(setpoint)} samples, but t has {len(t)}.")
+            arrays["setpoint"] = setpoint[order]
+        for array in (*arrays.values(), times, levels):
             array.flags.writeable = False
-        for name, value in {"t": t, "u": u, "y": y, "input_history": (times, levels)}.items():
+        for name, value in {**fields, **arrays, "input_history": (times, levels)}.items():
             object.__setattr__(self, name, value)
         self._require_movement()
 
@@ -91,7 +111,9 @@ class StepTest:
         if not len(moved) or np.ptp(levels) < 1 / LARGEST:
             raise PidlibError(
                 f"The input {self.input_name!r} never moves: it is {levels[0]:g} throughout. "
-                f"Log some rows before the step too, or name another column with {option('input')}."
+                "If the log begins at the step, give the input before it with "
+                f"{option('input_before')}; else log a step, or name another column with "
+                f"{option('input')}."
             )
         if np.ptp(self.y) < 1 / LARGEST:
             raise PidlibError(

@@ -8,6 +8,7 @@ from ..models.options import option
 from . import names
 from .cells import listed
 from .clock import is_counter
+from .feedback import find_loop, set_points
 from .record import MIN_ROWS
 from .table import Column
 
@@ -68,8 +69,8 @@ def _explained(t: np.ndarray, source: Column, response: Column) -> float:
 
 def choose_signals(
     columns: list[Column], t: np.ndarray, source: Column | None, response: Column | None
-) -> tuple[Column, Column, list[str]]:
-    """The input and the output among `columns` (the time is not one), and a sentence on each."""
+) -> tuple[Column, Column, Column | None, list[str]]:
+    """The input, output and set point among `columns` (less the time), and a sentence on each."""
     numeric = [c for c in columns if c.kind == "number" and c not in (source, response)]
     pool = [c for c in numeric if not names.is_bystander(c.title)]
     pool = [c for c in pool if not (c.blank.all() and not names.score(c.title))]
@@ -83,18 +84,53 @@ def choose_signals(
     if len(pool) < (source is None) + (response is None):
         raise _too_few(columns, pool + [c for c in (source, response) if c])
     why_input = why_output = "as asked"
+    loop = _loop(numeric, [source] if source else pool, [response] if response else pool, t)
+    if loop and source is None and names.score(loop[2].title) < 3:
+        source, why_input = loop[2], "because it answers the error as a controller does"
+    if loop and response is None and names.score(loop[1].title) > -4:
+        response, why_output = loop[1], "because it follows the set point"
     if source is None:
-        source, why_input = _input(pool, response)
+        source, why_input = _input([c for c in pool if c is not response], response)
     if response is None:
         response, why_output = _output([c for c in pool if c is not source], source, t)
-    return (
-        source,
-        response,
-        [
-            f"The input is {source.name!r}, {why_input}.",
-            f"The output is {response.name!r}, {why_output}.",
-        ],
-    )
+    reasons = [
+        f"The input is {source.name!r}, {why_input}.",
+        f"The output is {response.name!r}, {why_output}.",
+    ]
+    named = set_points([c for c in numeric if c not in (source, response)], response)
+    target = named[0] if len(named) == 1 else None
+    if loop and loop[1:] == (response, source):
+        target = loop[0]
+    if target:
+        why = "by its name" if target in named else "because the output follows it"
+        reasons.append(f"The set point is {target.name!r}, {why}.")
+    return source, response, target, reasons
+
+
+def _loop(
+    others: list[Column], inputs: list[Column], outputs: list[Column], t: np.ndarray
+) -> tuple[Column, ...] | None:
+    """`find_loop` on the columns whose names and shapes allow each role."""
+    inputs = [c for c in inputs if names.score(c.title) >= 3] or inputs
+    inputs = [c for c in inputs if names.score(c.title) > -2 or len(inputs) == 1]
+    outputs = [c for c in outputs if names.score(c.title) == -4] or outputs
+    outputs = [c for c in outputs if names.score(c.title) < 3 and not _is_stepwise(c)]
+    targets = set_points(others, outputs[0] if len(outputs) == 1 else None) or [
+        c
+        for c in others
+        if -2 <= names.score(c.title) <= 0 and not names.is_bystander(c.title) and _is_programmed(c)
+    ]
+    return find_loop(t, targets, outputs, inputs)
+
+
+def _is_programmed(column: Column) -> bool:
+    """Whether the signal is made of a few levels and straight ramps, with no noise."""
+    known = _known(column)
+    if len(known) < 3:
+        return len(known) > 0
+    steps = np.diff(known)
+    bends = abs(np.diff(steps)) > 0.2 * abs(steps[1:]) + 1e-9 * np.ptp(known)
+    return bool(np.mean(steps == 0) > 0.3 and np.mean(bends) < 0.1)
 
 
 def _too_few(columns: list[Column], usable: list[Column]) -> PidlibError:

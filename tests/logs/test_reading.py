@@ -199,9 +199,10 @@ def test_negative_numbers(read, form):
     np.testing.assert_array_equal(read(log("t,u,y", "{t},{u}," + form.format("{y}"))).y, -Y)
 
 
-def test_a_log_in_automatic_gets_a_warning(read):
+def test_a_log_in_automatic_gets_no_warning(read):
     test = read(log("t,SP,PV,OP", "{t},{u},{y},{noise}"))
-    assert test.input_name == "OP" and "automatic" in test.warnings[0]
+    assert test.input_name == "OP" and test.warnings == ()
+    np.testing.assert_array_equal(test.setpoint, U)
 
 
 def test_switch_as_input(read):
