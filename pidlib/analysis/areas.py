@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models import PidlibError, PidlibWarning, Plant
+from ..models import PidlibError, PidlibWarning
 from ..models.errors import samples
-from ..models.plant import require_plant
+from ..models.plant import PlantLike, as_plant
 from ..models.polynomials import Polynomial, in_left_half_plane
 
 _LEAST_SAMPLES = 20
@@ -42,7 +42,7 @@ def _series_in_minus_s(p: Polynomial) -> list[float]:
     return [c * (-1) ** k for k, c in enumerate([*p[::-1], 0.0, 0.0, 0.0][:4])]
 
 
-def characteristic_areas(plant: Plant) -> Areas:
+def characteristic_areas(plant: PlantLike) -> Areas:
     """The characteristic areas of a stable plant.
 
     See Also
@@ -58,7 +58,7 @@ def characteristic_areas(plant: Plant) -> Areas:
     >>> characteristic_areas(Plant.parse("1/(s+1)^3"))
     Areas(a0=1.0, a1=3.0, a2=6.0, a3=10.0)
     """
-    require_plant(plant)
+    plant = as_plant(plant)
     if any(not in_left_half_plane(pole) for pole in plant.poles):
         raise PidlibError(
             f"The step response of {plant} never settles, so its characteristic areas are "

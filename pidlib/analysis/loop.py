@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..models import PID, PidlibError, Plant
 from ..models.errors import positive, require_type
 from ..models.pid import pid_latex
-from ..models.plant import is_biproper, plant_latex, require_plant
+from ..models.plant import PlantLike, as_plant, is_biproper, plant_latex
 from .engine.iae import ERROR, LOAD, iae, vanishes
 from .engine.pieces import Curves
 from .engine.stepping import died_out, resolved_curves
@@ -28,12 +28,15 @@ def _checked(kind: Kind) -> Kind:
     return kind
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Loop:
     """The feedback loop of a plant and a PID, with the delay exact.
 
     A step is a unit step in the ``"setpoint"``, or a disturbance added at the plant's ``"input"``
     or ``"output"``. Peaks and the IAE are inf for an unstable loop.
+
+    Here, in the optimiser and in the rules, the plant may also be text, a python-control system or
+    a SciPy `lti`.
 
     See Also
     --------
@@ -50,9 +53,10 @@ class Loop:
     plant: Plant
     pid: PID
 
-    def __post_init__(self) -> None:
-        require_plant(self.plant)
-        require_type("The controller", self.pid, PID, "Make one with PID(kp=1, ki=0.2).")
+    def __init__(self, plant: PlantLike, pid: PID) -> None:
+        object.__setattr__(self, "plant", as_plant(plant))
+        require_type("The controller", pid, PID, "Make one with PID(kp=1, ki=0.2).")
+        object.__setattr__(self, "pid", pid)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Loop, (self.plant, self.pid)  # what was computed need not travel

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 from ..models import PidlibError, Plant
 from ..models.errors import finite, finite_array
-from ..models.plant import require_plant
+from ..models.plant import PlantLike, as_plant
 from ..models.polynomials import in_left_half_plane
 from .realisation import state_space
 from .zoom import first_crossing
@@ -50,7 +50,7 @@ class _Undelayed:
         return self.rows @ total.T
 
 
-def step_response(plant: Plant, times: ArrayLike) -> np.ndarray:
+def step_response(plant: PlantLike, times: ArrayLike) -> np.ndarray:
     """The output at `times` after a unit step at time 0, with no controller.
 
     Exact for any times, in any order. At a jump the value after it is returned.
@@ -65,7 +65,7 @@ def step_response(plant: Plant, times: ArrayLike) -> np.ndarray:
     >>> step_response(Plant.parse("2exp(-s)/(5s+1)"), [0, 1, 6]).round(4)
     array([0.    , 0.    , 1.2642])
     """
-    require_plant(plant)
+    plant = as_plant(plant)
     since = finite_array("times", times) - plant.delay
     with np.errstate(all="ignore"):
         y = _Undelayed(plant)(np.maximum(since, 0).ravel())[0].reshape(since.shape)
@@ -89,7 +89,7 @@ class Tangent(NamedTuple):
     time: float
 
 
-def steepest_tangent(plant: Plant) -> Tangent:
+def steepest_tangent(plant: PlantLike) -> Tangent:
     """The tangent where the step response moves fastest in the direction of its gain.
 
     The plant must be stable, apart from at most one integrator.
@@ -100,6 +100,7 @@ def steepest_tangent(plant: Plant) -> Tangent:
     >>> [round(value, 4) for value in tangent]
     [0.2817, 0.3679, 1.0]
     """
+    plant = as_plant(plant)
     _require_settling(plant, "steepest tangent", integrators=1)
     response, sign = _Undelayed(plant), math.copysign(1.0, plant.gain)
     if sign * response.rows[0, -1] > 0 or not plant.poles:
@@ -141,7 +142,7 @@ def steepest_chord(t: ArrayLike, y: ArrayLike) -> Tangent:
     return Tangent(float(lag), float(slopes[best]), float(t[best : best + 2].mean()))
 
 
-def time_to_reach(plant: Plant, fraction: float) -> float:
+def time_to_reach(plant: PlantLike, fraction: float) -> float:
     """When the step response of a stable plant first reaches this fraction of its final value.
 
     Examples
@@ -149,6 +150,7 @@ def time_to_reach(plant: Plant, fraction: float) -> float:
     >>> round(time_to_reach(Plant.parse("exp(-s)/(5s+1)"), 1 - math.exp(-1)), 6)
     6.0
     """
+    plant = as_plant(plant)
     _require_settling(plant, "final value to reach", integrators=0)
     if not 0 < finite("The fraction", fraction) <= 0.999:
         raise PidlibError(f"The fraction is {fraction:g}; it must be above 0 and at most 0.999.")
@@ -162,7 +164,6 @@ def time_to_reach(plant: Plant, fraction: float) -> float:
 
 
 def _require_settling(plant: Plant, reading: str, integrators: int) -> None:
-    require_plant(plant)
     if plant.integrators < 0:
         cause = "returns to zero"
     elif plant.integrators > integrators:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from . import polynomials as poly
 from .errors import PidlibError, finite, non_negative, require_type
 from .notation import factors_text, number_text, polynomial_text, rounded
+from .systems import is_system, system_polynomials
 from .text import MAX_ORDER, parse_transfer_function
 
 
@@ -76,6 +77,8 @@ class Plant:
         """Read a plant as people type it. The text is parsed, never evaluated.
 
         Factors side by side bind tighter than ``/``, so ``1/s(s+1)`` is ``1/(s(s+1))``.
+        It also reads ``p`` for ``s``, ``pi``, LaTeX's ``\\frac``, MATLAB's ``tf([1], [1 2 1])``,
+        and a fraction pasted as three lines.
         Limits: 2,000 characters, 30 nested parentheses, order 40.
 
         Examples
@@ -114,28 +117,18 @@ class Plant:
 
     @classmethod
     def from_control(cls, system: Any, delay: float = 0.0) -> "Plant":
-        """A continuous single-input, single-output python-control system, with a delay added."""
-        import control
+        """A python-control system or a SciPy `lti`, with a delay added.
 
-        if not isinstance(system, control.TransferFunction | control.StateSpace):
-            raise PidlibError(
-                f"Expected a python-control TransferFunction or StateSpace, not {system!r:.60}."
-            )
-        if not system.issiso():
-            raise PidlibError("The system has several inputs or outputs; pick one: system[0, 0].")
-        if system.isdtime(strict=True):
-            raise PidlibError("The system is discrete in time; a Plant is continuous.")
-        transfer = control.tf(system)
-        num, den = transfer.num[0][0], transfer.den[0][0]
-        if isinstance(system, control.StateSpace) and not system.D.any():
-            # The conversion leaves rounding noise where the leading coefficients are zero.
-            column, size = system.B, abs(system.B)
-            for length in range(system.nstates, 0, -1):
-                if abs(system.C @ column) > 1e-13 * (abs(system.C) @ size):
-                    num = num[-length:]
-                    break
-                column, size = system.A @ column, abs(system.A) @ size
-        return cls(num, den, delay)
+        It must be continuous, with one input and one output. What is only rounding is removed, so
+        that a pole at 1e-17 beside one at 1 is an integrator.
+
+        Examples
+        --------
+        >>> from scipy.signal import lti
+        >>> print(Plant.from_control(lti([[-1, 1], [1, -1]], [[1], [0]], [[0, 1]], 0), delay=2))
+        0.5 exp(-2s) / (s(0.5s + 1))
+        """
+        return cls(*system_polynomials(system), delay)
 
     def to_control(self, pade_order: int = 6) -> Any:
         """A python-control transfer function, the delay replaced by a Padé approximation."""
@@ -184,6 +177,29 @@ class Plant:
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {plant_latex(self)}$"
+
+
+class System(Protocol):
+    """A python-control system or a SciPy `lti`."""
+
+    dt: Any
+
+
+PlantLike = Plant | str | System
+
+
+def as_plant(plant: PlantLike) -> Plant:
+    """A `Plant` as it is; its text parsed; a python-control or SciPy system converted."""
+    if isinstance(plant, Plant):
+        return plant
+    if isinstance(plant, str):
+        return Plant.parse(plant)
+    if is_system(plant):
+        return Plant.from_control(plant)
+    raise PidlibError(
+        f"The plant must be a Plant, text such as 'exp(-s)/(5s+1)', a python-control system or a "
+        f"SciPy lti, not {plant!r:.60}."
+    )
 
 
 def require_plant(plant: object) -> None:

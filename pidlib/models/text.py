@@ -1,21 +1,20 @@
 """Read a transfer function as a person types it, by recursive descent. Nothing is evaluated."""
 
+import math
 import re
 from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
 from .errors import PidlibError
 from .polynomials import Polynomial, add, multiply, trim
+from .spellings import plain_formula
 
 MAX_LENGTH = 2000
 MAX_NESTING = 30
 MAX_ORDER = 40
 _MAX_BITS = 8000  # keeps exact arithmetic quick whatever is typed
 
-_SPELLINGS = str.maketrans("−–×·⋅[]{}", "--***()()")
-_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|exp|\*\*|\S")
-_LEFT_SIDE = re.compile(r"^\s*[a-z_][a-z0-9_]*\s*(\(s\))?\s*=")
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|exp|pi|\*\*|\S")
 
 
 class _Term(NamedTuple):
@@ -70,9 +69,9 @@ def _without_common_factor(p: Polynomial, q: Polynomial) -> tuple[Polynomial, Po
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
-        plain = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", text.lower())
-        plain = plain.translate(_SUPERSCRIPTS).translate(_SPELLINGS)
-        tokens = _TOKEN.findall(_LEFT_SIDE.sub("", plain))
+        tokens = _TOKEN.findall(plain_formula(text, self.fail))
+        if "s" not in tokens:
+            tokens = ["s" if token == "p" else token for token in tokens]
         self.tokens = ["^" if token == "**" else token for token in tokens] + ["", ""]
         self.position = 0
         self.depth = 0
@@ -150,7 +149,11 @@ class _Parser:
                 term = self.times(term, self.adjacent_factors(divisor=False))
                 continue
             after_number = re.match(r"\.?[0-9]", self.tokens[self.position - 2])
-            if after_number and self.at_number() and self.tokens[self.position + 1] in ("s", "("):
+            if (
+                after_number
+                and self.at_number()
+                and self.tokens[self.position + 1] in ("s", "pi", "(")
+            ):
                 self.fail("a/bs could mean (a/b)s or a/(bs); add parentheses")
             term = self.over(term, self.adjacent_factors(divisor=True))
             if self.next in ("e", "exp"):  # 1/(s+1) exp(-s): the delay is not in the denominator
@@ -161,7 +164,7 @@ class _Parser:
         """Factors side by side bind tighter than '/', so 1/s(s+1) is 1/(s(s+1))."""
         negative = self.minus_sign()
         term = self.power()
-        while self.next in (("s", "(") if divisor else ("s", "(", "e", "exp")):
+        while self.next in (("s", "pi", "(") if divisor else ("s", "pi", "(", "\\", "e", "exp")):
             term = self.times(term, self.power())
         return term.negated() if negative else term
 
@@ -192,8 +195,12 @@ class _Parser:
             if len(self.next.partition("e")[2].lstrip("+-0")) > 3:
                 self.fail(f"the number {self.next:.20} is too large or too small")
             return self.checked(_Term([Fraction(self.take(self.next))]))
+        if self.take("pi"):
+            return _Term([Fraction(math.pi)])
         if self.take("s"):
             return _Term([Fraction(1), Fraction(0)])
+        if self.take("\\"):  # all that `plain_formula` leaves of \frac
+            return self.over(self.parenthesised(), self.parenthesised())
         if self.take("exp"):
             return self.exponential(self.parenthesised())
         if self.next == "e" and self.tokens[self.position + 1] == "^":

@@ -4,12 +4,13 @@ import math
 
 from ..analysis.open_loop import steepest_tangent, time_to_reach
 from ..models import PID, PidlibError, Plant
+from ..models.plant import PlantLike, as_plant
 from ..tuning.reduction import bearable
 from ..tuning.registry import rule
 
 
 @rule("AMIGO PI", structure="PI", knob=None)
-def amigo_pi(plant: Plant) -> PID:
+def amigo_pi(plant: PlantLike) -> PID:
     r"""AMIGO PI, for :math:`k e^{-Ls}/(Ts+1)`.
 
     .. math::
@@ -31,6 +32,7 @@ def amigo_pi(plant: Plant) -> PID:
     >>> [round(x, 3) for x in amigo_pi(Plant.parse("exp(-s)/(s+1)")).as_ideal()[:2]]
     [0.25, 1.0]
     """
+    plant = as_plant(plant)
     gain, delay, lag = _reading(plant)
     if plant.integrators:
         return PID.ideal(0.35 / (gain * delay), 13.35 * delay)
@@ -40,7 +42,7 @@ def amigo_pi(plant: Plant) -> PID:
 
 
 @rule("AMIGO PID", structure="PID", knob=None)
-def amigo_pid(plant: Plant) -> PID:
+def amigo_pid(plant: PlantLike) -> PID:
     r"""AMIGO PID in ideal form. Reading, range and source as for `amigo_pi`.
 
     .. math::
@@ -56,6 +58,7 @@ def amigo_pid(plant: Plant) -> PID:
     >>> [round(x, 3) for x in amigo_pid(Plant.parse("exp(-s)/(s+1)")).as_ideal()[:3]]
     [0.65, 1.091, 0.385]
     """
+    plant = as_plant(plant)
     gain, delay, lag = _reading(plant)
     if plant.integrators:
         return bearable(plant, PID.ideal(0.45 / (gain * delay), 8 * delay, delay / 2))

@@ -2,8 +2,9 @@
 
 import math
 
-from ..models import PID, PidlibError, Plant
+from ..models import PID, PidlibError
 from ..models.errors import finite, positive
+from ..models.plant import PlantLike, as_plant
 from ..tuning.integrator_fit import integrator_model
 from ..tuning.registry import rule
 
@@ -23,7 +24,7 @@ def _rate_and_time(delay: float, delta: float, c: float) -> tuple[float, float]:
 
 
 @rule("δ-tuning PI", structure="PI", knob="ratio", knob_floor=-1.0)
-def delta_pi(plant: Plant, delta: float = 1.6, *, c: float = 2.5) -> PID:
+def delta_pi(plant: PlantLike, delta: float = 1.6, *, c: float = 2.5) -> PID:
     r"""δ-tuning, PI for :math:`k e^{-\theta s}/s`, with a delay margin of :math:`\delta\theta`.
 
     The product :math:`c = k K_c \tau_I` sets the damping (SIMC has 4).
@@ -49,13 +50,14 @@ def delta_pi(plant: Plant, delta: float = 1.6, *, c: float = 2.5) -> PID:
     >>> round(kc, 4), round(ti, 3)
     (0.4367, 5.725)
     """
+    plant = as_plant(plant)
     gain, delay = integrator_model(plant, integrators=1)
     rate, ti = _rate_and_time(delay, delta, c)
     return PID.ideal(rate / gain, ti)
 
 
 @rule("δ-tuning PD", structure="PD", knob="ratio", knob_floor=-1.0)
-def delta_pd(plant: Plant, delta: float = 1.6, *, c: float = 2.12, tf: float = 0.0) -> PID:
+def delta_pd(plant: PlantLike, delta: float = 1.6, *, c: float = 2.12, tf: float = 0.0) -> PID:
     r"""δ-tuning, PD for :math:`k e^{-\theta s}/s^2`, with a delay margin of :math:`\delta\theta`.
 
     This is the same loop as that of `delta_pi`, so with the same :math:`a(c)`, in ideal form,
@@ -75,6 +77,7 @@ def delta_pd(plant: Plant, delta: float = 1.6, *, c: float = 2.12, tf: float = 0
     >>> round(kc, 4), round(td, 3)
     (0.0794, 5.168)
     """
+    plant = as_plant(plant)
     gain, delay = integrator_model(plant, integrators=2)
     rate, td = _rate_and_time(delay, delta, c)
     return PID.ideal(rate / gain / td, td=td, tf=tf)
@@ -82,7 +85,7 @@ def delta_pd(plant: Plant, delta: float = 1.6, *, c: float = 2.12, tf: float = 0
 
 @rule("δ-tuning PID", structure="PID", knob="ratio", knob_floor=-1.0)
 def delta_pid(
-    plant: Plant, delta: float = 1.6, *, c: float = 2.12, gamma: float = 2.12, tf: float = 0.0
+    plant: PlantLike, delta: float = 1.6, *, c: float = 2.12, gamma: float = 2.12, tf: float = 0.0
 ) -> PID:
     r"""δ-tuning, PID for :math:`k e^{-\theta s}/s^2`: `delta_pd` with integral action.
 
@@ -105,5 +108,6 @@ def delta_pid(
     >>> round(kc, 4), round(ti, 2), round(td, 3)
     (0.0794, 10.96, 5.168)
     """
+    plant = as_plant(plant)
     kc, _, td, tf = delta_pd(plant, delta, c=c, tf=tf).as_ideal()
     return PID.ideal(kc, positive("The ratio gamma", gamma) * td, td, tf)

@@ -4,6 +4,7 @@ import math
 
 from ..models import PID, PidlibError, Plant
 from ..models.errors import non_negative, positive
+from ..models.plant import PlantLike, as_plant
 from ..tuning.reduction import LagModel, half_rule_model
 from ..tuning.registry import rule
 
@@ -19,7 +20,7 @@ def _settling_model(plant: Plant, name: str, tau_c: float | None = None) -> LagM
 
 
 @rule("IMC PI", structure="PI", knob="time")
-def imc_pi(plant: Plant, epsilon: float | None = None) -> PID:
+def imc_pi(plant: PlantLike, epsilon: float | None = None) -> PID:
     r"""The IMC "improved PI", which adds half the delay to the lag that it cancels.
 
     .. math:: K_c = \frac{\tau + \theta/2}{k\,\epsilon}, \qquad \tau_I = \tau + \theta/2
@@ -34,6 +35,7 @@ def imc_pi(plant: Plant, epsilon: float | None = None) -> PID:
     >>> imc_pi(Plant.parse("exp(-2s)/(9s+1)"), epsilon=4).as_ideal()
     Settings(kc=2.5, ti=10.0, td=0.0, tf=0.0)
     """
+    plant = as_plant(plant)
     knob = None if epsilon is None else positive("epsilon", epsilon)
     gain, lag, _, delay = _settling_model(plant, "IMC PI", knob)
     knob = knob or max(0.1 * lag, 1.7 * delay)
@@ -43,7 +45,7 @@ def imc_pi(plant: Plant, epsilon: float | None = None) -> PID:
 
 
 @rule("DS-d", structure="PI", knob="time")
-def dsd(plant: Plant, tau_c: float) -> PID:
+def dsd(plant: PlantLike, tau_c: float) -> PID:
     r"""Direct synthesis for disturbance rejection: a double closed-loop pole near -1/τc.
 
     .. math::
@@ -62,6 +64,7 @@ def dsd(plant: Plant, tau_c: float) -> PID:
     >>> dsd(Plant.parse("exp(-s)/(3s+1)"), tau_c=1).as_ideal()
     Settings(kc=2.0, ti=2.0, td=0.0, tf=0.0)
     """
+    plant = as_plant(plant)
     tau_c = non_negative("tau_c", tau_c)
     gain, lag, _, delay = half_rule_model(plant, 1, tau_c)
     if lag == 0:
@@ -81,7 +84,7 @@ def dsd(plant: Plant, tau_c: float) -> PID:
 
 
 @rule("Wang-Shao", structure="PI", knob="ratio")
-def wang_shao(plant: Plant, alpha: float = 2.0) -> PID:
+def wang_shao(plant: PlantLike, alpha: float = 2.0) -> PID:
     r"""The PI whose Nyquist curve just touches the line Re = -1/α from the right.
 
     With :math:`\omega` the frequency at which the plant lags by 90°, and :math:`x = \tau\omega`,
@@ -103,6 +106,7 @@ def wang_shao(plant: Plant, alpha: float = 2.0) -> PID:
     >>> round(pid.kp, 4), round(pid.ki, 4)
     (0.3183, 0.7854)
     """
+    plant = as_plant(plant)
     alpha = positive("alpha", alpha)
     gain, lag, _, delay = _settling_model(plant, "Wang-Shao")
     if delay == 0:

@@ -6,6 +6,7 @@ from functools import partial, update_wrapper
 from ..analysis.open_loop import steepest_tangent, time_to_reach
 from ..models import PID, PidlibError, Plant
 from ..models.errors import finite
+from ..models.plant import PlantLike, as_plant
 from ..tuning.reduction import bearable
 from ..tuning.registry import rule
 
@@ -21,7 +22,7 @@ _PID: _Table = {
 }
 
 
-def kappa_tau_pi(plant: Plant, ms: float = 1.4) -> PID:
+def kappa_tau_pi(plant: PlantLike, ms: float = 1.4) -> PID:
     r"""Kappa-Tau PI, from three numbers read off the step response.
 
     They are the gain :math:`k`, the time :math:`L` at which the steepest tangent crosses zero,
@@ -47,10 +48,11 @@ def kappa_tau_pi(plant: Plant, ms: float = 1.4) -> PID:
     >>> round(pid.kp, 2), round(pid.ki, 2)
     (1.22, 0.72)
     """
+    plant = as_plant(plant)
     return _from_table(plant, ms, _PI)
 
 
-def kappa_tau_pid(plant: Plant, ms: float = 1.4) -> PID:
+def kappa_tau_pid(plant: PlantLike, ms: float = 1.4) -> PID:
     r"""Kappa-Tau PID in ideal form. Reading, formula and range as for `kappa_tau_pi`.
 
     ================== =================== ===================
@@ -68,6 +70,7 @@ def kappa_tau_pid(plant: Plant, ms: float = 1.4) -> PID:
     >>> [round(x, 2) for x in kappa_tau_pid(Plant.parse("1/(s+1)^3"), ms=2).as_ideal()[:3]]
     [4.34, 1.68, 0.42]
     """
+    plant = as_plant(plant)
     return bearable(plant, _from_table(plant, ms, _PID))
 
 

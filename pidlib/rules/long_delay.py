@@ -3,7 +3,8 @@
 import math
 import warnings
 
-from ..models import PID, PidlibError, PidlibWarning, Plant
+from ..models import PID, PidlibError, PidlibWarning
+from ..models.plant import PlantLike, as_plant
 from ..tuning.reduction import bearable, half_rule_model
 from ..tuning.registry import rule
 
@@ -11,7 +12,7 @@ _LEAST_RATIO = (0.56 / 0.44) ** (1 / 2.2)
 
 
 @rule("Syrcos-Kookos", structure="PID", knob=None)
-def syrcos_kookos(plant: Plant) -> PID:
+def syrcos_kookos(plant: PlantLike) -> PID:
     r"""The PID of Syrcos and Kookos (2005), as restated by Pappas (2016). It has no knob.
 
     For the first-order `half_rule` model, in ideal form,
@@ -30,6 +31,7 @@ def syrcos_kookos(plant: Plant) -> PID:
     >>> [round(value, 3) for value in syrcos_kookos(Plant.parse("exp(-3s) / (s+1)")).as_ideal()]
     [0.51, 2.127, 0.39, 0.0]
     """
+    plant = as_plant(plant)
     gain, tau, _, delay = half_rule_model(plant)
     ratio = delay / tau if tau else math.inf
     found = f"The plant {plant} has delay/lag = {ratio if delay else 0:.3g}"

@@ -6,6 +6,7 @@ from ..analysis.areas import Areas, characteristic_areas
 from ..analysis.loop import Loop
 from ..models import PID, PidlibError, Plant
 from ..models.errors import finite
+from ..models.plant import PlantLike, as_plant
 from ..tuning.registry import rule
 
 _ROUNDING = 1e-14
@@ -41,7 +42,7 @@ def _checked(plant: Plant | Areas, name: str, kp: float, ki: float, gain: float)
 
 
 @rule("MO", structure="PI", knob=None)
-def mo(plant: Plant | Areas) -> PID:
+def mo(plant: PlantLike | Areas) -> PID:
     r"""Magnitude optimum PI: the set-point response is as flat as can be at low frequency.
 
     .. math:: k_p = \frac{A_3}{2(A_1 A_2 - A_0 A_3)}, \qquad k_i = \frac{A_2}{2(A_1 A_2 - A_0 A_3)}
@@ -57,13 +58,14 @@ def mo(plant: Plant | Areas) -> PID:
     >>> mo(Plant.parse("1/(s+1)^3"))
     PID(kp=0.625, ki=0.375, kd=0.0, tf=0.0)
     """
+    plant = plant if isinstance(plant, Areas) else as_plant(plant)
     gain, a1, a2, a3 = _at_unit_gain(plant, "MO")
     xi2 = a1 * a2 - a3
     return _checked(plant, "MO", a3 / (2 * xi2), a2 / (2 * xi2), gain)
 
 
 @rule("DRMO", structure="PI", knob=None)
-def drmo(plant: Plant | Areas) -> PID:
+def drmo(plant: PlantLike | Areas) -> PID:
     r"""Disturbance-rejection magnitude optimum PI: MO applied to the input-disturbance response.
 
     .. math::
@@ -83,6 +85,7 @@ def drmo(plant: Plant | Areas) -> PID:
     >>> round(pid.kp, 4), round(pid.ki, 4)
     (0.6515, 0.4546)
     """
+    plant = plant if isinstance(plant, Areas) else as_plant(plant)
     gain, a1, a2, a3 = _at_unit_gain(plant, "DRMO")
     discriminant, xi2 = a2 * a2 - a1 * a3, a1 * a2 - a3
     if discriminant < -_ROUNDING * a2 * a2:

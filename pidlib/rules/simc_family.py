@@ -6,13 +6,13 @@ import warnings
 from ..analysis.loop import Loop
 from ..models import PID, PidlibError, PidlibWarning, Plant
 from ..models.errors import positive
-from ..models.plant import is_biproper, require_plant
+from ..models.plant import PlantLike, as_plant, is_biproper
 from ..models.polynomials import in_left_half_plane
 from ..tuning.reduction import LagModel, bearable, half_rule_model, k_simc_model
 from ..tuning.registry import rule
 
 
-def simc(plant: Plant, tau_c: float | None = None) -> PID:
+def simc(plant: PlantLike, tau_c: float | None = None) -> PID:
     r"""Skogestad's (2003) rule: PI for a first-order plant, PID for a higher order.
 
     The plant is reduced by `half_rule` to
@@ -53,13 +53,13 @@ def simc(plant: Plant, tau_c: float | None = None) -> PID:
     >>> simc(Plant.parse("exp(-s) / ((s+1)(0.5s+1))"), tau_c=1).as_series()
     Settings(kc=0.5, ti=1.0, td=0.5, tf=0.0)
     """
-    require_plant(plant)
+    plant = as_plant(plant)
     model = half_rule_model(plant, 1 if is_biproper(plant) else 2, tau_c)
     return _checked(plant, _simc(model, tau_c), tau_c)
 
 
 @rule("SIMC PI", structure="PI", knob="time")
-def simc_pi(plant: Plant, tau_c: float | None = None) -> PID:
+def simc_pi(plant: PlantLike, tau_c: float | None = None) -> PID:
     r"""SIMC PI on the first-order `half_rule` model (Skogestad 2003).
 
     .. math::
@@ -73,11 +73,12 @@ def simc_pi(plant: Plant, tau_c: float | None = None) -> PID:
     >>> simc_pi(Plant.parse("exp(-s) / ((4s+1)(2s+1))")).as_ideal()
     Settings(kc=1.25, ti=5.0, td=0.0, tf=0.0)
     """
+    plant = as_plant(plant)
     return _checked(plant, _simc(half_rule_model(plant, 1, tau_c), tau_c), tau_c)
 
 
 @rule("SIMC PID", structure="PID", knob="time")
-def simc_pid(plant: Plant, tau_c: float | None = None, *, order: int = 2) -> PID:
+def simc_pid(plant: PlantLike, tau_c: float | None = None, *, order: int = 2) -> PID:
     r"""SIMC with derivative action on a first-order model too (Grimholt and Skogestad 2013).
 
     :math:`K_c` and :math:`\tau_I` are those of `simc`. In series form,
@@ -94,12 +95,13 @@ def simc_pid(plant: Plant, tau_c: float | None = None, *, order: int = 2) -> PID
     >>> simc_pid(Plant.parse("exp(-3s) / (6s+1)")).as_series()
     Settings(kc=1.0, ti=6.0, td=1.0, tf=0.0)
     """
+    plant = as_plant(plant)
     model = half_rule_model(plant, order, tau_c)
     return _checked(plant, _simc(model, tau_c, None if model.tau2 else model.delay / 3), tau_c)
 
 
 @rule("I-SIMC", structure="PID", knob="time")
-def i_simc(plant: Plant, tau_c: float | None = None) -> PID:
+def i_simc(plant: PlantLike, tau_c: float | None = None) -> PID:
     r"""Improved SIMC as Pappas (2016) applies it to a second-order model.
 
     :math:`K_c` and :math:`\tau_I` are those of `simc`, and in series form
@@ -114,6 +116,7 @@ def i_simc(plant: Plant, tau_c: float | None = None) -> PID:
     >>> i_simc(Plant.parse("exp(-3s) / ((6s+1)(0.5s+1))")).as_series()
     Settings(kc=1.0, ti=6.0, td=1.0, tf=0.0)
     """
+    plant = as_plant(plant)
     model = half_rule_model(plant, 2, tau_c)
     if model.tau2 == math.inf:
         raise PidlibError(
@@ -132,7 +135,7 @@ def i_simc(plant: Plant, tau_c: float | None = None) -> PID:
 
 
 @rule("K-SIMC", structure="PID", knob="time")
-def k_simc(plant: Plant, lam: float | None = None, *, order: int = 2) -> PID:
+def k_simc(plant: PlantLike, lam: float | None = None, *, order: int = 2) -> PID:
     r"""The revised SIMC rule of Lee, Cho and Edgar (2014), as restated by Pappas (2016).
 
     The plant is reduced by `k_simc_reduction`. A first-order model gets, in series form,
@@ -169,7 +172,7 @@ def k_simc(plant: Plant, lam: float | None = None, *, order: int = 2) -> PID:
     >>> k_simc(Plant.parse("exp(-3s) / (8s+1)"), lam=1).as_series()
     Settings(kc=2.0, ti=5.0, td=1.0, tf=0.0)
     """
-    require_plant(plant)
+    plant = as_plant(plant)
     if order == 2 and _is_stable_second_order(plant):
         return _k_simc_second_order(plant, _lam(lam, plant.delay))
     model = k_simc_model(plant, order, lam)
@@ -182,7 +185,7 @@ def k_simc(plant: Plant, lam: float | None = None, *, order: int = 2) -> PID:
 
 
 @rule("K-SIMC PI", structure="PI", knob="time")
-def k_simc_pi(plant: Plant, lam: float | None = None) -> PID:
+def k_simc_pi(plant: PlantLike, lam: float | None = None) -> PID:
     r"""First-order `k_simc` without its derivative: the rule for an integrator (Pappas 2016).
 
     .. math::
@@ -197,12 +200,13 @@ def k_simc_pi(plant: Plant, lam: float | None = None) -> PID:
     >>> k_simc_pi(Plant.parse("exp(-s) / s")).as_ideal()
     Settings(kc=0.5, ti=5.0, td=0.0, tf=0.0)
     """
+    plant = as_plant(plant)
     model = k_simc_model(plant, 1, lam)
     time = _lam(lam, model.delay)
     return _checked(plant, _series(model, time, 5 * time, 0.0), lam)
 
 
-def k_simc_filter(plant: Plant, lam: float | None = None) -> Plant:
+def k_simc_filter(plant: PlantLike, lam: float | None = None) -> Plant:
     r"""The set-point filter that goes with first-order K-SIMC (Pappas 2016).
 
     .. math:: F(s) = \frac{2.5\lambda s + 1}{5\lambda s + 1}
@@ -216,6 +220,7 @@ def k_simc_filter(plant: Plant, lam: float | None = None) -> Plant:
     >>> print(k_simc_filter(Plant.parse("exp(-s) / s"), lam=2))
     (5s + 1) / (10s + 1)
     """
+    plant = as_plant(plant)
     model = k_simc_model(plant, 1, lam)
     lam = _lam(lam, model.delay)
     return Plant([2.5 * lam, 1], [5 * lam, 1]) if model.tau1 > 5 * lam else Plant([1], [1])

@@ -1,13 +1,13 @@
 """Internal model control of an unstable second-order plant, as a filtered PID."""
 
-from ..models import PID, PidlibError, Plant
+from ..models import PID, PidlibError
 from ..models.errors import positive
-from ..models.plant import require_plant
+from ..models.plant import PlantLike, as_plant
 from ..tuning.registry import rule
 
 
 @rule("IMC-PIDF", structure="PID", knob="time")
-def imc_pidf(plant: Plant, tau_c: float) -> PID:
+def imc_pidf(plant: PlantLike, tau_c: float) -> PID:
     r"""IMC-PIDF, made for the slugging flow in a pipeline and riser.
 
     For :math:`G = b(s + \varphi)/(s^2 + a_1 s + a_0)` the set-point response is chosen as
@@ -33,7 +33,7 @@ def imc_pidf(plant: Plant, tau_c: float) -> PID:
     >>> [round(value, 2) for value in (pid.kp, pid.ki, pid.kd, pid.tf)]
     [-11.88, -1.38, -152.68, 4.0]
     """
-    require_plant(plant)
+    plant = as_plant(plant)
     tau_c = positive("The closed-loop time tau_c", tau_c)
     if len(plant.den) != 3 or len(plant.num) != 2 or plant.delay or plant.zeros[0].real >= 0:
         raise PidlibError(

@@ -5,13 +5,13 @@ import math
 from ..analysis.loop import Loop
 from ..analysis.open_loop import steepest_tangent
 from ..models import PID, PidlibError, Plant
-from ..models.plant import require_plant
+from ..models.plant import PlantLike, as_plant
 from ..tuning.reduction import bearable
 from ..tuning.registry import rule
 
 
 @rule("Ziegler-Nichols PI", structure="PI", knob=None)
-def ziegler_nichols_pi(plant: Plant) -> PID:
+def ziegler_nichols_pi(plant: PlantLike) -> PID:
     r"""Ziegler-Nichols PI, from the ultimate cycle.
 
     Under proportional control alone the loop oscillates steadily at the gain :math:`K_u`, with
@@ -29,12 +29,13 @@ def ziegler_nichols_pi(plant: Plant) -> PID:
     >>> [round(x, 3) for x in ziegler_nichols_pi(Plant.parse("1/(s+1)^3")).as_ideal()[:2]]
     [3.6, 3.023]
     """
+    plant = as_plant(plant)
     gain, period = _ultimate_cycle(plant)
     return PID.ideal(0.45 * gain, period / 1.2)
 
 
 @rule("Ziegler-Nichols PID", structure="PID", knob=None)
-def ziegler_nichols_pid(plant: Plant) -> PID:
+def ziegler_nichols_pid(plant: PlantLike) -> PID:
     r"""Ziegler-Nichols PID in ideal form. Symbols, range and source as for `ziegler_nichols_pi`.
 
     .. math:: K_c = 0.6 K_u, \quad \tau_I = P_u / 2, \quad \tau_D = P_u / 8
@@ -44,12 +45,13 @@ def ziegler_nichols_pid(plant: Plant) -> PID:
     >>> [round(x, 3) for x in ziegler_nichols_pid(Plant.parse("1/(s+1)^3")).as_ideal()[:3]]
     [4.8, 1.814, 0.453]
     """
+    plant = as_plant(plant)
     gain, period = _ultimate_cycle(plant)
     return bearable(plant, PID.ideal(0.6 * gain, period / 2, period / 8))
 
 
 @rule("Ziegler-Nichols step PI", structure="PI", knob=None)
-def ziegler_nichols_step_pi(plant: Plant) -> PID:
+def ziegler_nichols_step_pi(plant: PlantLike) -> PID:
     r"""Ziegler-Nichols PI, from the step response.
 
     The steepest tangent has the slope :math:`R` and crosses zero at the time :math:`L`. For
@@ -68,12 +70,13 @@ def ziegler_nichols_step_pi(plant: Plant) -> PID:
     >>> [round(x, 3) for x in ziegler_nichols_step_pi(Plant.parse("exp(-3s)/(9s+1)")).as_ideal()]
     [2.7, 10.0, 0.0, 0.0]
     """
+    plant = as_plant(plant)
     slope, lag = _reaction_curve(plant)
     return PID.ideal(0.9 / (slope * lag), lag / 0.3)
 
 
 @rule("Ziegler-Nichols step PID", structure="PID", knob=None)
-def ziegler_nichols_step_pid(plant: Plant) -> PID:
+def ziegler_nichols_step_pid(plant: PlantLike) -> PID:
     r"""Ziegler-Nichols PID in ideal form. Symbols and range as for `ziegler_nichols_step_pi`.
 
     .. math:: K_c = \frac{1.2}{RL}, \quad \tau_I = 2L, \quad \tau_D = L/2
@@ -85,13 +88,13 @@ def ziegler_nichols_step_pid(plant: Plant) -> PID:
     >>> [round(x, 3) for x in ziegler_nichols_step_pid(Plant.parse("exp(-3s)/(9s+1)")).as_ideal()]
     [3.6, 6.0, 1.5, 0.0]
     """
+    plant = as_plant(plant)
     slope, lag = _reaction_curve(plant)
     return bearable(plant, PID.ideal(1.2 / (slope * lag), 2 * lag, lag / 2))
 
 
 def _ultimate_cycle(plant: Plant) -> tuple[float, float]:
     """The gain and the period at which a rising proportional gain first sustains an oscillation."""
-    require_plant(plant)
     if not (plant.poles or plant.zeros) and plant.delay:
         return 1 / plant.gain, 2 * plant.delay  # every odd harmonic ties; the fundamental counts
     longest = plant.delay + sum(1 / abs(root) for root in plant.poles + plant.zeros if root)

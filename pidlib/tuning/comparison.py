@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..analysis.loop import Loop
 from ..models import PID, PidlibError, Plant
-from ..models.plant import require_plant
+from ..models.plant import as_plant
+from ..models.systems import is_system
 from .registry import Rule
 from .scoring import Score, checked_terms, chosen_rules, score_rules
 
@@ -102,7 +103,7 @@ def compare_rules(
 def _named(plants: Any) -> list[tuple[Any, Any]]:
     if hasattr(plants, "items"):  # a dict or a pandas Series
         return list(plants.items())
-    if isinstance(plants, Plant | str):
+    if isinstance(plants, Plant | str) or is_system(plants):
         plants = [plants]
     if not isinstance(plants, Iterable):
         raise PidlibError(f"plants is {plants!r:.60}; give a list or a dict of plants.")
@@ -123,8 +124,7 @@ def _rows(
     name: Any, plant: Any, rules: list[Rule], ms: float, servo_weight: float
 ) -> list[tuple[Any, ...]]:
     try:
-        plant = Plant.parse(plant) if isinstance(plant, str) else plant
-        require_plant(plant)
+        plant = as_plant(plant)
     except PidlibError as error:
         scores = [Score(rule.name, rule.structure, "error", str(error)) for rule in rules]
     else:

@@ -12,7 +12,7 @@ from ..analysis.open_loop import Tangent, steepest_chord, steepest_tangent, step
 from ..analysis.zoom import lowest
 from ..models import PidlibError, PidlibWarning, Plant
 from ..models.errors import finite, positive
-from ..models.plant import is_biproper, require_plant
+from ..models.plant import is_biproper
 from ..models.polynomials import in_left_half_plane, in_right_half_plane
 
 _LEAST_SAMPLES = 4
@@ -127,7 +127,6 @@ def fit_integrator(
 
 def integrator_model(plant: Plant, integrators: int) -> tuple[float, float]:
     """The gain and the delay of the integrating model that stands for `plant` in a rule."""
-    require_plant(plant)
     gain, delay = _integrator_model(plant, integrators)
     if delay <= 0:
         raise PidlibError(

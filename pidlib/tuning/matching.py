@@ -12,7 +12,7 @@ from ..analysis.loop import Loop
 from ..analysis.transfer import time_scales
 from ..models import PID, PidlibError, PidlibWarning, Plant
 from ..models.errors import finite
-from ..models.plant import require_plant
+from ..models.plant import PlantLike, as_plant
 from .optimiser.bounds import checked_peak
 from .registry import RULES, Rule
 
@@ -20,7 +20,7 @@ KnobRule = Callable[[Plant, float], PID]
 Measure = Callable[[Plant, PID], float]
 
 
-def match_ms(rule: KnobRule, plant: Plant, ms: float = 1.59) -> PID:
+def match_ms(rule: KnobRule, plant: PlantLike, ms: float = 1.59) -> PID:
     """The rule's controller whose knob gives this Ms on this plant.
 
     See `match_knob` for the choice among several such settings.
@@ -32,12 +32,13 @@ def match_ms(rule: KnobRule, plant: Plant, ms: float = 1.59) -> PID:
     >>> round(Loop(plant, match_ms(rules.simc, plant, ms=1.4)).ms, 6)
     1.4
     """
+    plant = as_plant(plant)
     return rule(plant, match_knob(rule, plant, ms))
 
 
 def match_knob(
     rule: KnobRule | Rule,
-    plant: Plant,
+    plant: PlantLike,
     target: float,
     measure: Measure | None = None,
     name: str = "Ms",
@@ -69,7 +70,7 @@ def match_knob(
     --------
     match_ms : The controller itself, for a given Ms.
     """
-    require_plant(plant)
+    plant = as_plant(plant)
     target = checked_peak("Ms", target) if measure is None else target
     search = _Search(rule, plant, finite(name, target), measure or _ms)
     with warnings.catch_warnings():

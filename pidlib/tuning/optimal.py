@@ -12,7 +12,7 @@ from ..analysis.loop import Loop
 from ..models import PID, PidlibError, Plant
 from ..models.errors import finite, non_negative, positive
 from ..models.pid import pid_latex
-from ..models.plant import require_plant
+from ..models.plant import PlantLike, as_plant
 from .optimiser.bounds import Bounds, checked_peak
 from .optimiser.descent import Point
 from .optimiser.problem import Optimum, Problem
@@ -66,7 +66,7 @@ class Design:
 
 
 def optimal_pid(
-    plant: Plant,
+    plant: PlantLike,
     ms: float = REFERENCE_MS,
     structure: Literal["PID", "PI", "PD"] = "PID",
     servo_weight: float = 0.5,
@@ -77,11 +77,12 @@ def optimal_pid(
     equal: Sequence[str] = (),
     weights: tuple[float, float] | None = None,
     criterion: Literal["IAE", "IE"] = "IAE",
+    any_sign: bool = False,
 ) -> Design:
     """The controller of least cost whose Ms and Mt do not exceed `ms`. It needs no starting guess.
 
     The cost is ``w IAE_output / weights[0] + (1 - w) IAE_input / weights[1]``, where ``w`` is
-    `servo_weight`. The gains all have one sign, as a real controller needs.
+    `servo_weight`. The gains all have one sign, as most real controllers need.
 
     Parameters
     ----------
@@ -99,6 +100,9 @@ def optimal_pid(
         is used, and failing that the optimum at the asked bounds.
     criterion
         ``"IE"`` minimises the integrated error after an input step instead, which is 1/ki.
+    any_sign
+        Let kp and kd differ in sign from ki, which can do far better on a lightly damped plant.
+        The default `weights` stay those of gains of one sign.
 
     Returns
     -------
@@ -127,11 +131,12 @@ def optimal_pid(
     (1.81, 1.59)
     """
     options: dict[str, Any] = {"mt": mt, "mks": mks, "tf": tf, "equal": equal, "weights": weights}
-    return pareto_front(plant, [ms], structure, servo_weight, criterion=criterion, **options)[0]
+    options |= {"criterion": criterion, "any_sign": any_sign}
+    return pareto_front(plant, [ms], structure, servo_weight, **options)[0]
 
 
 def pareto_front(
-    plant: Plant,
+    plant: PlantLike,
     ms: Iterable[float],
     structure: Literal["PID", "PI", "PD"] = "PID",
     servo_weight: float = 0.5,
@@ -142,6 +147,7 @@ def pareto_front(
     equal: Sequence[str] = (),
     weights: tuple[float, float] | None = None,
     criterion: Literal["IAE", "IE"] = "IAE",
+    any_sign: bool = False,
 ) -> tuple[Design, ...]:
     """The design of `optimal_pid` at each Ms, in the order given and under common weights.
 
@@ -160,7 +166,7 @@ def pareto_front(
     >>> [round(design.loop.ms, 3) for design in front]
     [1.3, 1.59, 2.0]
     """
-    require_plant(plant)
+    plant = as_plant(plant)
     if isinstance(ms, str) or not np.iterable(ms):
         raise PidlibError(f"ms must be a list of values, such as [1.4, 1.6], not {ms!r:.60}.")
     asked = [_bounds(value, mt, mks) for value in ms]
@@ -175,11 +181,11 @@ def pareto_front(
     if weights is not None:
         weights = _checked_weights(weights)
     elif criterion == "IAE" and 0 < share < 1:
-        weights = _references(plant, structure, tf, rising[0])
+        weights = _references(plant, structure, tf, rising[0], any_sign)
     else:
         weights = (1.0, 1.0)
     factors = (share / weights[0], (1 - share) / weights[1]) if criterion == "IAE" else None
-    problem = Problem(plant, structure, tf, factors, held, min(rising[0][:2]))
+    problem = Problem(plant, structure, tf, factors, held, min(rising[0][:2]), any_sign)
     solutions = dict(zip(rising, _sweep(problem, rising), strict=True))
     return tuple(
         Design(solutions[b].loop, weights, problem.integral_vanishes(solutions[b]), factors)
@@ -216,7 +222,9 @@ def _extrapolated(solutions: list[Optimum], bounds: list[Bounds]) -> Point:
     first, second, third = (1 / b.ms for b in bounds[-3:])
     change = (last.gains - solutions[-2].point.gains) * (third - second) / (second - first)
     return (
-        last._replace(gains=last.gains + change) if (abs(change) <= last.gains / 2).all() else last
+        last._replace(gains=last.gains + change)
+        if (abs(change) <= abs(last.gains) / 2).all()
+        else last
     )
 
 
@@ -225,22 +233,26 @@ def _better(a: Optimum, b: Optimum) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _least_iaes(plant: Plant, structure: str, tf: float, bounds: Bounds) -> tuple[float, float]:
+def _least_iaes(
+    plant: Plant, structure: str, tf: float, bounds: Bounds, any_sign: bool = False
+) -> tuple[float, float]:
     servo, load = (
-        Problem(plant, structure, tf, factors, (), min(bounds[:2])).solve(bounds).loop
+        Problem(plant, structure, tf, factors, (), min(bounds[:2]), any_sign).solve(bounds).loop
         for factors in ((1.0, 0.0), (0.0, 1.0))
     )
     return servo.iae("output"), load.iae("input")
 
 
-def _references(plant: Plant, structure: str, tf: float, asked: Bounds) -> tuple[float, float]:
+def _references(
+    plant: Plant, structure: str, tf: float, asked: Bounds, any_sign: bool
+) -> tuple[float, float]:
     standard = Bounds(REFERENCE_MS, REFERENCE_MS, math.inf)
     for name in dict.fromkeys(["PID", structure]):
         try:
             return _least_iaes(plant, name, tf, standard)
         except PidlibError:
             continue
-    return _least_iaes(plant, structure, tf, asked)
+    return _least_iaes(plant, structure, tf, asked, any_sign)
 
 
 def _bounds(ms: float, mt: float | None, mks: float) -> Bounds:

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from ..models import PID, PidlibError, Plant
 from ..models.errors import non_negative
-from ..models.plant import is_biproper, require_plant
+from ..models.plant import PlantLike, as_plant, is_biproper
 from ..models.polynomials import in_right_half_plane
 
 MIN_DAMPING = 0.7
@@ -42,7 +42,7 @@ class _Factors(NamedTuple):
     pairs: tuple[tuple[float, float], ...]  # (lead, lag)
 
 
-def half_rule(plant: Plant, order: int = 1, tau_c: float | None = None) -> Plant:
+def half_rule(plant: PlantLike, order: int = 1, tau_c: float | None = None) -> Plant:
     r"""Skogestad's (2003) reduction to `order` lags and a delay.
 
     Half of the largest neglected lag goes to the smallest lag kept and half to the delay. All
@@ -96,7 +96,7 @@ def half_rule(plant: Plant, order: int = 1, tau_c: float | None = None) -> Plant
     return half_rule_model(plant, order, tau_c).to_plant()
 
 
-def k_simc_reduction(plant: Plant, order: int = 1, lam: float | None = None) -> Plant:
+def k_simc_reduction(plant: PlantLike, order: int = 1, lam: float | None = None) -> Plant:
     r"""The reduction of Lee, Cho and Edgar (2014), as restated by Pappas (2016).
 
     The largest neglected lag :math:`\tau_n` adds :math:`\tau_n^2 / (2\tau_k)` to the smallest
@@ -123,14 +123,16 @@ def k_simc_reduction(plant: Plant, order: int = 1, lam: float | None = None) -> 
     return k_simc_model(plant, order, lam).to_plant()
 
 
-def half_rule_model(plant: Plant, order: int = 1, tau_c: float | None = None) -> LagModel:
+def half_rule_model(plant: PlantLike, order: int = 1, tau_c: float | None = None) -> LagModel:
     """`half_rule` as time constants, for use in a rule."""
+    plant = as_plant(plant)
     knob = None if tau_c is None else non_negative("tau_c", tau_c)
     return _reduce(plant, order, knob, _rules_t1_to_t3, lambda kept, neglected: neglected / 2)
 
 
-def k_simc_model(plant: Plant, order: int = 1, lam: float | None = None) -> LagModel:
+def k_simc_model(plant: PlantLike, order: int = 1, lam: float | None = None) -> LagModel:
     """`k_simc_reduction` as time constants, for use in a rule."""
+    plant = as_plant(plant)
     knob = None if lam is None else non_negative("lam", lam)
     return _reduce(
         plant, order, knob, _rules_3a_to_3c, lambda kept, neglected: neglected**2 / (2 * kept)
@@ -155,7 +157,6 @@ def _reduce(
     cancel: Callable[[float, float, float], tuple[float, float]],
     share_kept: Callable[[float, float], float],
 ) -> LagModel:
-    require_plant(plant)
     if order not in (1, 2) or isinstance(order, bool):
         raise PidlibError(f"order is {order!r:.60}; a reduced model has order 1 or 2.")
     order = int(order)

@@ -12,7 +12,7 @@ from ..analysis.loop import Loop
 from ..analysis.response import Kind
 from ..models import PID, PidlibError, PidlibWarning, Plant
 from ..models.errors import finite, non_negative
-from ..models.plant import require_plant
+from ..models.plant import PlantLike, as_plant
 from .matching import match_knob
 from .optimal import Design, checked_servo_weight, optimal_pid
 from .optimiser.bounds import checked_peak
@@ -55,7 +55,7 @@ class Score:
 
 
 def score_rules(
-    plant: Plant,
+    plant: PlantLike,
     ms: float = 1.59,
     *,
     rules: Iterable[RuleChoice] | None = None,
@@ -72,7 +72,7 @@ def score_rules(
     >>> score.status, round(score.knob, 2), round(score.loop.ms, 2)
     ('scored', 1.0, 1.59)
     """
-    require_plant(plant)
+    plant = as_plant(plant)
     ms, servo_weight = checked_terms(ms, servo_weight)
     tf = non_negative("The filter time tf", tf)
 

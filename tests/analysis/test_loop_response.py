@@ -209,7 +209,7 @@ def test_an_unstable_loop_has_a_growing_response():
         (lambda: loop_of("exp(-s)/s", 9).step(t_end=1e4), "overflows"),
         (lambda: loop_of("exp(-1e-14s)/(s+1)", 1, 2).iae("input"), "decades apart"),
         (lambda: loop_of("1/s", 1).iae_gradient("output"), "ki"),
-        (lambda: Loop("1/s", PID(1)), "Plant.parse"),
+        (lambda: Loop(None, PID(1)), "must be a Plant"),
     ],
 )
 def test_bad_requests(call, cause):

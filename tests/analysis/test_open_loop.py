@@ -98,7 +98,7 @@ def test_time_to_reach_takes_the_first_crossing_of_a_ringing_plant():
         (lambda: step_response(Plant.parse("1/(s-1)"), [1e4]), "overflows"),
         (lambda: step_response(Plant.parse("1/s"), [math.nan]), "NaN"),
         (lambda: step_response(Plant.parse("1/s"), "soon"), "must be real numbers"),
-        (lambda: step_response("1/s", [1]), "must be a Plant"),
+        (lambda: step_response(2, [1]), "must be a Plant"),
         (lambda: steepest_tangent(Plant.parse("1/(s-1)")), "unstable"),
         (lambda: steepest_tangent(Plant.parse("1/s^2")), "grows without limit"),
         (lambda: steepest_tangent(Plant.parse("s/(s+1)^2")), "returns to zero"),

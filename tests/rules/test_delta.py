@@ -57,7 +57,7 @@ def test_other_plants_are_fitted_and_can_be_matched(rule, text):
         (lambda: rules.delta_pid(DOUBLE, math.nan), "NaN"),
         (lambda: rules.delta_pid(DOUBLE, c=0), "positive"),
         (lambda: rules.delta_pid(DOUBLE, gamma=-1), "gamma"),
-        (lambda: rules.delta_pid("exp(-s)/s^2"), "Plant"),
+        (lambda: rules.delta_pid([1, 0, 0]), "Plant"),
         (lambda: rules.delta_pid(Plant.parse("1/s^2")), "no delay"),
         (lambda: rules.delta_pid(Plant.parse("exp(-s)/(s+1)")), "delta_pi"),
         (lambda: rules.delta_pid(Plant.parse("(s+1)exp(-s)/s^2")), "no parabola"),

@@ -65,7 +65,7 @@ def test_areas_alone_give_the_same_controller():
         (rules.drmo, Plant.parse("exp(-s)/s"), "never settles"),
         (rules.drmo, Plant.parse("s/(s+1)^2"), "gain of .* is 0"),
         (rules.drmo, Areas(1, 2, math.nan, 1), "NaN"),
-        (rules.drmo, "1/(s+1)^3", "Plant.parse"),
+        (rules.drmo, 3, "must be a Plant"),
     ],
 )
 def test_refusals(rule, plant, message):

@@ -187,3 +187,24 @@ def test_the_range_in_the_error_is_the_range_that_can_be_reached(structure):
 def test_bad_requests(text, options, cause):
     with pytest.raises(PidlibError, match=cause):
         optimal_pid(Plant.parse(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "structure", "cost"),
+    [
+        ("exp(-2s)/(s^2+0.02s+1)", "PID", 9.169),
+        ("exp(-s)/(s^2+0.1s+1)", "PID", 4.779),
+        ("exp(-s)/(s^2+0.1s+1)", "PI", 14.21),
+        ("-3exp(-10s)/(100s^2+s+1)", "PID", 3 * 47.79),
+    ],
+)
+def test_gains_of_any_sign_damp_a_resonance(text, structure, cost):
+    best = optimal_pid(text, 1.6, structure, servo_weight=0, any_sign=True)
+    assert best.cost == pytest.approx(cost, rel=1e-3)
+    assert best.pid.kp * best.pid.ki < 0 and max(best.loop.ms, best.loop.mt) <= 1.6
+
+
+@pytest.mark.parametrize("text", ["exp(-s)/(5s+1)", "exp(-s)/s", "exp(-0.1s)/(s-1)"])
+def test_any_sign_changes_nothing_where_one_sign_is_best(text):
+    free, plain = (pareto_front(text, [1.6, 2], any_sign=flag) for flag in (True, False))
+    assert [d.cost for d in free] == pytest.approx([d.cost for d in plain], rel=1e-4)

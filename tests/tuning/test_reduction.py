@@ -135,6 +135,6 @@ def test_a_delay_that_outruns_the_knob_has_no_default():
         half_rule(Plant.parse("(s+1)^2 exp(-s)/s^2"))
 
 
-def test_text_is_not_a_plant():
-    with pytest.raises(PidlibError, match="Plant.parse"):
-        half_rule("1/(s+1)")
+def test_a_number_is_not_a_plant():
+    with pytest.raises(PidlibError, match="must be a Plant"):
+        half_rule(2)

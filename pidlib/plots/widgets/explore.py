@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from ...models import PidlibError, Plant
+from ...models import PidlibError
 from ...models.errors import finite
-from ...models.plant import plant_latex, require_plant
+from ...models.plant import PlantLike, as_plant, plant_latex
 from ...tuning.optimiser.bounds import checked_peak
 from ..book.outputs import SHARPNESS, publish
 from .comparison import Comparison, Method, checked_methods
@@ -22,17 +22,11 @@ ALT = (
 NO_KERNEL = "Run this cell in Jupyter to start the live explorer."
 
 
-def _plant(plant: Plant | str) -> Plant:
-    plant = Plant.parse(plant) if isinstance(plant, str) else plant
-    require_plant(plant)
-    return plant
-
-
 class Explorer:
     """The widgets of `explorer`, and what happens when they change."""
 
     def __init__(
-        self, plant: Plant | str, ms: float, methods: Iterable[Method], options: dict[str, Any]
+        self, plant: PlantLike, ms: float, methods: Iterable[Method], options: dict[str, Any]
     ) -> None:
         import ipywidgets as widgets
 
@@ -43,10 +37,10 @@ class Explorer:
             )
         tuners, ms = checked_methods(methods), checked_peak("Ms", finite("Ms", ms))
         # Its text is rounded, so the plant that was given is kept until the text is edited.
-        text = plant if isinstance(plant, str) else str(_plant(plant))
+        text = plant if isinstance(plant, str) else str(as_plant(plant))
         self._compare = lru_cache(16)(
             lambda typed: Comparison(
-                _plant(plant if typed == text else typed), tuners, LIVE_GRID, options
+                as_plant(plant if typed == text else typed), tuners, LIVE_GRID, options
             )
         )
         wide = {"continuous_update": False, "layout": {"width": "95%", "max_width": "720px"}}
@@ -85,7 +79,7 @@ class Explorer:
 
 
 def explorer(
-    plant: Plant | str, ms: float = 1.59, methods: Iterable[Method] = ("SIMC PID",), **options: Any
+    plant: PlantLike, ms: float = 1.59, methods: Iterable[Method] = ("SIMC PID",), **options: Any
 ) -> None:
     """Display a live comparison of tuning methods, with a box for the plant and a slider for Ms.
 
@@ -109,7 +103,7 @@ def explorer(
 
 
 def ms_slider(
-    plant: Plant | str,
+    plant: PlantLike,
     ms: float = 1.59,
     methods: Iterable[Method] = ("SIMC PID",),
     *,
@@ -129,7 +123,7 @@ def ms_slider(
     caption
         Markdown. By default it names the plant.
     """
-    plant, ms, positions = _plant(plant), checked_peak("Ms", ms), sorted(set(positions))
+    plant, ms, positions = as_plant(plant), checked_peak("Ms", ms), sorted(set(positions))
     if not positions:
         raise PidlibError("positions is empty; give values of Ms, such as [1.4, 1.6, 2].")
     comparison = Comparison(plant, checked_methods(methods), positions, options)

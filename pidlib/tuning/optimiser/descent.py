@@ -51,8 +51,9 @@ class _Limits(NamedTuple):
 class Descent:
     """Minimise an objective under the bounds or, if `excess_only`, the excess over the bounds.
 
-    The variables are kp, log ki and kd, as magnitudes, and the logarithm of a factor on all bounds
-    that is free only if `excess_only`. `held` lists the kinds of peak that must reach their bound.
+    The variables are kp, log ki and kd, each times the sign that ki needs, and the logarithm of a
+    factor on all bounds that is free only if `excess_only`. `held` lists the kinds of peak that
+    must reach their bound.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class Descent:
         held: tuple[int, ...] = (),
         excess_only: bool = False,
         least_ki: float = 0.0,
+        any_sign: bool = False,
     ) -> None:
         self.spectrum, self.objective, self.excess_only = spectrum, objective, excess_only
         self.free = np.array(free + [3] * excess_only)
@@ -72,6 +74,8 @@ class Descent:
         self.held = [self.kinds.index(kind) for kind in held]
         self.log_bounds = np.log([[bounds[kind]] for kind in self.kinds])
         self.floor = np.array([0, math.log(least_ki) if least_ki else -np.inf, 0, -0.02])
+        if any_sign:
+            self.floor[[0, 2]] = -np.inf
 
     def excess(self, gains: np.ndarray) -> float:
         """The logarithm of the worst ratio of a peak to its bound."""

@@ -18,7 +18,7 @@ from ...models.plant import is_biproper
 from ...models.polynomials import in_left_half_plane
 from .bounds import Bounds, Spectrum
 from .descent import SLACK, Descent, Point
-from .starts import scan
+from .starts import MIXED_SIGNS, ONE_SIGN, Signs, scan
 
 # Enough for the search; the cost that is reported comes from `Loop`.
 _RESOLUTION = Resolution(points=10)
@@ -44,6 +44,7 @@ class Problem:
         factors: tuple[float, float] | None,
         held: tuple[int, ...],
         tightest: float,
+        any_sign: bool = False,
     ) -> None:
         self.plant, self.name, self.factors, self.held = plant, name, factors, held
         # With direct feed-through any unfiltered derivative destabilises the loop, unless there
@@ -55,7 +56,9 @@ class Problem:
         self.form = loop_form(plant, "I" in name, derivative, self.tf)
         # A stable characteristic function has the same sign at s = 0 as far along the real axis.
         self.sign = math.copysign(1.0, plant.num[-1]) * math.copysign(1.0, plant.den[0])
-        self._max_length = _SHORT
+        self._max_length, self.any_sign = _SHORT, any_sign
+        mixed = [signs for signs in MIXED_SIGNS if any_sign and (derivative or signs[2] > 0)]
+        self._signs = [ONE_SIGN, *mixed]
         self.spectrum = Spectrum(plant, self.tf, self.sign, tightest)
 
     def _loop(self, gains: np.ndarray) -> OpenLoop:
@@ -134,7 +137,7 @@ class Problem:
             return 0.0
         spectrum = self.spectrum
         above = (abs(spectrum.loop(gains.dot(spectrum.terms))) > 1).nonzero()[0]
-        return 1e-6 * max(gains[0] * spectrum.w[above.max(initial=0)], gains[1])
+        return 1e-6 * max(abs(gains[0]) * spectrum.w[above.max(initial=0)], gains[1])
 
     def _descend(
         self, bounds: Bounds, start: Point, margin: float = 0.0, known: Sequence[Point] = ()
@@ -142,7 +145,13 @@ class Problem:
         inner = Bounds(*(bound * (1 - 6 * SLACK - margin) for bound in bounds))
         least_ki = min(self._least_ki(start.gains), start.gains[1])
         descent = Descent(
-            self.spectrum, inner, self.free, self.log_cost, self.held, least_ki=least_ki
+            self.spectrum,
+            inner,
+            self.free,
+            self.log_cost,
+            self.held,
+            least_ki=least_ki,
+            any_sign=self.any_sign,
         )
         return descent.run(start.gains, start.curvature, known)
 
@@ -166,12 +175,18 @@ class Problem:
         return None
 
     def _starts(self, bounds: Bounds) -> list[Point]:
+        if starts := [start for signs in self._signs for start in self._scanned(bounds, signs)]:
+            return starts
+        self._max_length = MAX_LENGTH  # if the plant itself rings, no loop is quicker
+        return [Point(math.inf, self._feasible(bounds))]
+
+    def _scanned(self, bounds: Bounds, signs: Signs) -> list[Point]:
         g = scaled(self.plant)
         plain = all(root.real < 0 and root.imag < -root.real or root == 0 for root in g.poles)
         # Under very loose bounds the optimum lies well inside them.
         near = [min(b, 3.0) if math.isfinite(b) and not self.held else b for b in bounds[:2]]
         scanned = Bounds(near[0], near[1], bounds.mks)
-        found = scan(self.spectrum, scanned, self.free, per_decade=3 if plain else 5)
+        found = scan(self.spectrum, scanned, self.free, 3 if plain else 5, signs)
         estimate = found.least_iae @ self.factors if self.factors else 1 / found.gains[:, 1]
         points = []
         for gains in found.gains[np.argsort(estimate)[:40]]:
@@ -179,9 +194,6 @@ class Problem:
                 points.append(Point(outcome[0], gains))
             if len(points) == (4 if plain else 12):
                 break
-        if not points:
-            self._max_length = MAX_LENGTH  # if the plant itself rings, no loop is quicker
-            return [Point(math.inf, self._feasible(bounds))]
         starts: list[Point] = []
         for point in sorted(points, key=_by_cost):
             if all(self._far_apart(point.gains, other.gains) for other in starts):
@@ -193,10 +205,20 @@ class Problem:
 
     def _feasible(self, bounds: Bounds) -> np.ndarray:
         """Work down to the bounds from looser ones, or report how far one can get."""
-        descent = Descent(self.spectrum, bounds, self.free, self._stability_only, excess_only=True)
+        descent = Descent(
+            self.spectrum,
+            bounds,
+            self.free,
+            self._stability_only,
+            excess_only=True,
+            any_sign=self.any_sign,
+        )
         points: list[Point] = []
         for factor in (1, 1.5, 3, 8, 30, 300, 1e4):
-            gains = scan(self.spectrum, bounds.loosened(factor), self.free, per_decade=7).gains
+            looser = bounds.loosened(factor)
+            gains = np.vstack(
+                [scan(self.spectrum, looser, self.free, 7, s).gains for s in self._signs]
+            )
             sample = gains[:: len(gains) // 60 + 1]
             stable = [start for start in sample if is_stable(self._loop(start))]
             stable.sort(key=descent.excess)
@@ -204,8 +226,9 @@ class Problem:
             if points:
                 break
         else:
+            kind = "" if self.any_sign else " with gains of one sign"
             raise PidlibError(
-                f"No {self.name} with gains of one sign was found that stabilises this plant, "
+                f"No {self.name}{kind} was found that stabilises this plant, "
                 "so no Ms can be reached. Check the model's unstable poles against its delay."
             )
         best = min(points, key=_by_cost)

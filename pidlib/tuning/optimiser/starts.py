@@ -13,6 +13,10 @@ from ...analysis.transfer import scaled, time_scales
 from ...models.polynomials import in_right_half_plane
 from .bounds import Bounds, Spectrum
 
+Signs = tuple[int, int, int]  # of kp, ki and kd, against the sign that ki needs
+ONE_SIGN: Signs = (1, 1, 1)
+MIXED_SIGNS: tuple[Signs, ...] = ((-1, 1, 1), (1, 1, -1), (-1, 1, -1))
+
 
 class Starts(NamedTuple):
     """Gains that meet the bounds on the grid, and lower bounds on their two IAEs."""
@@ -21,8 +25,10 @@ class Starts(NamedTuple):
     least_iae: np.ndarray  # (start, output or input)
 
 
-def scan(spectrum: Spectrum, bounds: Bounds, free: list[int], per_decade: float) -> Starts:
-    shapes = _shapes(spectrum, free, per_decade)
+def scan(
+    spectrum: Spectrum, bounds: Bounds, free: list[int], per_decade: float, signs: Signs = ONE_SIGN
+) -> Starts:
+    shapes = _shapes(spectrum, free, per_decade) * signs
     thin = _thinned(spectrum, bounds)
     w, response, turning = spectrum.w[thin], spectrum.response[thin], spectrum.turning[thin]
     controllers = shapes @ spectrum.terms[:, thin]
