@@ -1,24 +1,31 @@
-"""A plant under a sampled PI controller: stability, margins and exact variances."""
+"""A plant under a sampled PID: stability, peaks, margins, responses and exact variances."""
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from ..models import PID, PidlibError, Plant
 from ..models.errors import positive, require_choice, require_type
-from ..models.plant import require_plant
+from ..models.plant import as_plant
 from ..models.polynomials import in_left_half_plane
+from .discrete.digital import PRESENT_SHARE, DigitalPID, Integration, per_sample
 from .discrete.hold import HeldPlant
-from .discrete.pulse import Pulse, gain_crossovers, is_stable, sampled_plant, search_angles
+from .discrete.pulse import Pulse, gain_crossovers, is_stable, sampled_plant, search_angles, under
+from .discrete.samples import SampledResponse, step_samples
+from .loop import Loop
 from .margins import NO_MARGINS, Margins
+from .response import Kind, Response
+from .simulation import simulate
 from .zoom import first_crossing, lowest
 
 MAX_VARIANCE_SAMPLES = 400  # of delay; the work grows as its cube
 MAX_MARGIN_SAMPLES = 100_000
+_DIPS = 12  # the deepest on the grid, which are refined
+_AS_CONTINUOUS = 1e-3  # radians a sample at the crossover; the responses then differ by about this
 
 
 class Variances(NamedTuple):
@@ -30,10 +37,18 @@ class Variances(NamedTuple):
 
 @dataclass(frozen=True)
 class SampledLoop:
-    """A plant behind a zero-order hold, under a PI controller in velocity form.
+    """A plant behind a zero-order hold, under the linear part of `DigitalPID`'s law.
 
-    With sample time h, ``u[k] - u[k-1] = kp (e[k] - e[k-1]) + ki h e[k]``. The delay need not be
-    a whole number of samples. The output is read before the new input is written.
+    Its members mean what those of `Loop` do. The delay need not be a whole number of samples.
+    The output is read before the new input is written.
+
+    Parameters
+    ----------
+    plant, pid, sample_time
+        The controller may be P, PI, PD or PID.
+    integration
+        As in `DigitalPID`, whose own default is ``"forward"``. The default here makes a PI the
+        velocity form ``u[k] - u[k-1] = kp (e[k] - e[k-1]) + ki h e[k]``.
 
     Examples
     --------
@@ -45,16 +60,14 @@ class SampledLoop:
     plant: Plant
     pid: PID
     sample_time: float
+    _: KW_ONLY
+    integration: Integration = "backward"
 
     def __post_init__(self) -> None:
-        require_plant(self.plant)
+        object.__setattr__(self, "plant", as_plant(self.plant))
         require_type("The controller", self.pid, PID, "Make one with PID.ideal(kc, ti).")
         object.__setattr__(self, "sample_time", positive("sample_time", self.sample_time))
-        if self.pid.kd or not self.pid.ki:
-            raise PidlibError(
-                f"SampledLoop takes a controller with ki and without kd, not {self.pid}. "
-                "Simulate any other with DigitalPID."
-            )
+        require_choice("integration", self.integration, tuple(PRESENT_SHARE))
         if max((pole.real for pole in self.plant.poles), default=0.0) * self.sample_time > 30:
             raise PidlibError(
                 f"The plant {self.plant} runs away within one sample of {self.sample_time:g}; "
@@ -62,21 +75,25 @@ class SampledLoop:
             )
 
     @cached_property
+    def _law(self) -> PID:
+        return per_sample(self.pid, self.sample_time, self.integration)
+
+    @cached_property
+    def _held(self) -> Pulse:
+        return sampled_plant(self.plant, self.sample_time)[1]
+
+    @cached_property
     def _pulse(self) -> Pulse:
-        gain, zeros, poles, lag = sampled_plant(self.plant, self.sample_time)[1]
-        integral = self.pid.ki * self.sample_time
-        if newest := self.pid.kp + integral:
-            return Pulse(gain * newest, (*zeros, -integral / newest), (*poles, 0j), lag)
-        return Pulse(gain * integral, zeros, (*poles, 0j), lag)
+        return under(self._held, self._law)
 
     @cached_property
     def stable(self) -> bool:
         """Whether every closed-loop pole is inside the unit circle; one on it is not."""
-        plant = self.plant
+        plant, pid = self.plant, self.pid
         hidden = any(
             not in_left_half_plane(pole) and abs(pole - zero) <= 1e-9 * abs(pole)
-            for pole in (*plant.poles, 0j)
-            for zero in plant.zeros
+            for pole in (*plant.poles, *[0j] * bool(pid.ki))
+            for zero in (*plant.zeros, *[0j] * (not (pid.kp or pid.ki)))
         )
         return not hidden and is_stable(self._pulse)
 
@@ -84,17 +101,38 @@ class SampledLoop:
         """The loop's frequency response at `w`, in radians per unit of time up to π/h."""
         return self._pulse(np.asarray(w, dtype=float) * self.sample_time)
 
+    def sensitivity(self, w: Any) -> Any:
+        """``1/(1 + GC)`` at frequencies `w`."""
+        return 1 / (1 + self.open_loop(w))
+
     @cached_property
     def ms(self) -> float:
         """The peak of the sensitivity; inf if the loop is unstable."""
+        return self._peak(Pulse(1.0, (), (), 0))
+
+    @cached_property
+    def mt(self) -> float:
+        """The peak of the complementary sensitivity."""
+        return self._peak(self._pulse)
+
+    @cached_property
+    def mks(self) -> float:
+        """The peak of the noise gain. Sampling keeps it finite, even with no derivative filter."""
+        return self._peak(under(Pulse(1.0, (), (), 0), self._law))
+
+    def _peak(self, numerator: Pulse) -> float:
         if not self.stable:
             return math.inf
-        angles = self._angles
-        distance = np.pad(abs(1 + self._pulse(angles)), 1, constant_values=np.inf)
-        dips = np.flatnonzero((distance[1:-1] <= distance[:-2]) & (distance[1:-1] <= distance[2:]))
+
+        def depth(angle: np.ndarray) -> np.ndarray:
+            return -abs(numerator(angle) / (1 + self._pulse(angle)))
+
+        angles = np.append(0.0, self._angles)
+        values = np.pad(depth(angles), 1, constant_values=np.inf)
+        dips = np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:]))
+        dips = dips[values[dips + 1].argsort()[:_DIPS]]
         low, high = angles[np.maximum(dips - 1, 0)], angles[np.minimum(dips + 1, len(angles) - 1)]
-        _, least = lowest(lambda angle: abs(1 + self._pulse(angle)), low, high, rounds=6)
-        return float(1 / least.min())
+        return -float(lowest(depth, low, high, rounds=5)[1].min())
 
     @cached_property
     def margins(self) -> Margins:
@@ -120,11 +158,52 @@ class SampledLoop:
             phase_crossover=phase_crossover and phase_crossover / self.sample_time,
         )
 
+    def iae(self, kind: Kind) -> float:
+        """The sum of ``h |e|`` over all samples; inf if the error does not vanish."""
+        require_choice("kind", kind, get_args(Kind))
+        if not (self.stable and (self.pid.ki or (kind != "input" and self.plant.integrators > 0))):
+            return math.inf
+        if self._as_continuous:
+            return self._as_continuous.iae(kind)
+        # The signed sum is the transform at z = 1, so a tail too faint to list still counts.
+        error, still = self._steps[int(kind == "input")], 1e-18
+        signed = (self._held(still) if kind == "input" else 1) / (1 + self._pulse(still)) / still
+        return self.sample_time * float(abs(error).sum() + abs(signed.imag - error.sum()))
+
+    def step(
+        self, kind: Kind = "setpoint", t_end: float | None = None
+    ) -> SampledResponse | Response:
+        """The samples of the response to a unit step, up to `t_end` or until it has died out."""
+        require_choice("kind", kind, get_args(Kind))
+        h, end = self.sample_time, None if t_end is None else positive("t_end", t_end)
+        if not self.stable:
+            controller = DigitalPID(self.pid, h, integration=self.integration)
+            signal: dict[str, Any] = {kind if kind == "setpoint" else f"{kind}_disturbance": 1.0}
+            run = simulate(self.plant, controller, end or 20 * (self.plant.delay + 5 * h), **signal)
+            return SampledResponse(run.y, run.u, h, kind, stable=False)
+        if self._as_continuous:
+            return self._as_continuous.step(kind, end)
+        error, load, u = self._steps
+        y, u = {"setpoint": (1 - error, u), "input": (load, error - 1), "output": (error, -u)}[kind]
+        return SampledResponse(y, u, h, kind, stable=True, t_end=end)
+
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        return step_samples(self._held, self._law)
+
+    @cached_property
+    def _as_continuous(self) -> Loop | None:
+        """The equivalent loop, if this one samples too fast for its samples to be worth listing."""
+        if max(gain_crossovers(self._pulse), default=math.pi) > _AS_CONTINUOUS:
+            return None
+        loop = continuous_equivalent(self.plant, self.pid, self.sample_time, self.integration)
+        return loop if loop.stable else None
+
     def variances(self, kind: str = "input") -> Variances:
         """The variances when a random walk with unit steps enters the loop; inf if it is unstable.
 
-        They come from a Lyapunov equation, not from simulated noise, and equal the sums of squares
-        after one unit step. The delay may be up to 400 samples.
+        They equal the sums of squares after one unit step, which for a PI come from a Lyapunov
+        equation. The delay may be up to 400 samples.
 
         Parameters
         ----------
@@ -136,6 +215,15 @@ class SampledLoop:
         self._limit_delay(MAX_VARIANCE_SAMPLES, "variances")
         if not self.stable:
             return Variances(math.inf, math.inf)
+        if self.pid.kd or not self.pid.ki:
+            error, load, effort = self._steps
+            error, effort = (load, error - 1) if kind == "input" else (error, effort)
+            total = (
+                math.inf
+                if self.iae("input" if kind == "input" else "output") == math.inf
+                else error @ error
+            )
+            return Variances(float(total), float(np.square(np.diff(effort, prepend=0)).sum()))
         held = sampled_plant(self.plant, self.sample_time)[0]
         transition, outputs = self._increments(held)
         order, start = len(held.a), np.zeros(len(transition))
@@ -143,7 +231,7 @@ class SampledLoop:
             first = np.zeros(2)
             plant_move = 1.0
         else:
-            first = np.array([1.0, self.pid.kp + self.pid.ki * self.sample_time])
+            first = np.array([1.0, self._law.kp])
             start[order], plant_move = first
         start[order + 1] = plant_move
         if held.whole == 0:
@@ -161,8 +249,8 @@ class SampledLoop:
         transition = np.eye(order + held.whole + 2, k=-1)
         error = np.zeros(len(transition))
         error[:order], error[order], error[-1] = -held.c, 1.0, -held.d
-        move = (self.pid.kp + self.pid.ki * self.sample_time) * error
-        move[order] = self.pid.ki * self.sample_time
+        move = self._law.kp * error
+        move[order] = self._law.ki
         transition[order], transition[order + 1] = error, move
         transition[:order, :order], transition[:order, -1] = held.a, held.older
         # The last row gives the move that is oldest in the next state: the newer of the two.
@@ -184,7 +272,7 @@ class SampledLoop:
             lambda angle: sign * self._pulse(angle).imag, low, high, rounds=7
         )
         # Where the curve passes through infinity, at an undamped pole, it crosses nothing.
-        angles = [*crossings.tolist(), math.pi]
+        angles = [*crossings.tolist(), math.pi] + [0.0] * (0 not in self._pulse.poles)
         return [a for a in angles if abs((v := self._pulse(a)).imag) < 1e-4 * abs(v.real)]
 
     def _limit_delay(self, limit: int, wanted: str) -> None:
@@ -193,6 +281,13 @@ class SampledLoop:
                 f"The delay is {self.plant.delay / self.sample_time:.0f} samples; for {wanted} the "
                 f"limit is {limit:,}. Use a longer sample_time."
             )
+
+
+def continuous_equivalent(plant: Plant, pid: PID, h: float, integration: Integration) -> Loop:
+    """The continuous loop whose frequency response agrees with the sampled one to order h."""
+    kp = per_sample(pid, h, integration).kp - pid.ki * h / 2
+    late = Plant(plant.num, plant.den, plant.delay + h / 2)
+    return Loop(late, PID(kp, pid.ki, pid.kd, pid.tf + h / 2))
 
 
 def loop_pulse(loop: SampledLoop) -> Pulse:

@@ -77,6 +77,45 @@ def test_anti_windup_leaves_the_limit_as_soon_as_the_error_is_gone(scheme, after
     assert outputs(controller, [5, 5, 0], [0, 0, 0]) == [1, 1, after]
 
 
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [("forward", [0, 1, 4]), ("backward", [1, 4, 4]), ("trapezoid", [0.5, 2.5, 4])],
+)
+def test_integration_rules(rule, expected):
+    controller = DigitalPID(PID(ki=2), 0.5, integration=rule)
+    assert outputs(controller, [1, 3, 0], [0] * 3) == expected
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf])
+def test_a_bad_reading_holds_the_output_and_leaves_no_trace(bad):
+    controller = DigitalPID(
+        PID(2, 1, 3, 0.2), 0.5, bias=4, measurement_filter=1, setpoint_filter=Plant([1], [1, 1])
+    )
+    first, second = outputs(controller, [1, 1], [0.1, 0.3])
+    u = outputs(controller, [1, 1, 1, bad, 1], [bad, 0.1, bad, 0.2, 0.3])
+    assert u == [4, first, first, first, second]
+
+
+@pytest.mark.parametrize(("tracking_time", "time"), [(None, 4), (0.5, 0.5), (1e-3, 0.1)])
+def test_back_calculation_settles_where_tracking_balances_the_error(tracking_time, time):
+    controller = DigitalPID(
+        PID(2, 0.5),
+        0.1,
+        limits=(-1, 1),
+        anti_windup="back-calculation",
+        tracking_time=tracking_time,
+    )
+    # At rest ki e = (kp e + I - 1) / time. A small drop in the error then shows I.
+    integral = 0.5 * 3 * time + 1 - 2 * 3
+    error = (0.5 - integral) / 2
+    assert outputs(controller, [3] * 999 + [error], [0] * 1000)[-1] == pytest.approx(0.5)
+
+
+def test_back_calculation_leaves_no_offset_in_a_controller_without_an_integral():
+    controller = DigitalPID(PID(1), 1, limits=(-1, 1), anti_windup="back-calculation")
+    assert outputs(controller, [5, 5, 0], [0] * 3) == [1, 1, 0]
+
+
 def test_quantised_output_stays_within_the_limits():
     controller = DigitalPID(PID(kp=1), 1, limits=(0, 1.4), resolution=0.5)
     assert outputs(controller, [0.2, 0.8, 9], [0] * 3) == [0, 1, 1.4]
@@ -103,6 +142,8 @@ def test_sensor_noise_is_seeded_and_of_the_stated_size():
         ({"derivative_on": "pv"}, "choose from 'error'"),
         ({"setpoint_filter": 2.0}, "must be a Plant"),
         ({"resolution": -1}, "negative"),
+        ({"integration": "euler"}, "choose from 'forward'"),
+        ({"tracking_time": 0}, "must be positive"),
     ],
 )
 def test_bad_settings_name_their_cause(options, cause):

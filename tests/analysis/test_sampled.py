@@ -127,6 +127,91 @@ def test_a_loop_on_the_boundary_or_with_a_hidden_pole_is_not_stable():
     assert not SampledLoop(Plant([1, -1], [1, 0, -1]), PID(1, 0.1), 0.1).stable
 
 
+def test_proportional_control_of_a_third_order_plant():
+    margins = SampledLoop(Plant.parse("2/(s^3+3s^2+2s)"), PID(1), 0.05).margins
+    assert (round(margins.gain, 3), round(margins.phase, 2)) == (2.793, 31.54)
+
+
+def test_proportional_control_of_an_unstable_plant_has_a_least_gain():
+    loop = SampledLoop(Plant.parse("1/(s-1)"), PID(4), 0.1)
+    assert loop.margins.gain_reduction == pytest.approx(0.25)
+    assert not SampledLoop(loop.plant, PID(1), 0.1).stable
+
+
+def test_with_no_gain_the_plant_is_left_as_it_is():
+    assert SampledLoop(LAG, PID(), 0.1).ms == 1
+    assert not SampledLoop(Plant.parse("1/s"), PID(), 0.1).stable
+    assert not SampledLoop(Plant.parse("1/s"), PID(kd=0.1), 0.1).stable
+
+
+@settings(max_examples=120, derandomize=True, deadline=None)
+@given(
+    text=st.sampled_from(
+        ["1/(s+1)^2", "1/(s(s+1))", "1/(s^2+0.2s+4)", "1/(2s-1)", "(1-s)/(s+1)^2"]
+    ),
+    gains=st.tuples(*(st.sampled_from(v) for v in ([0.3, 1.7, -0.4], [0, 0.13], [0, 0.45, 2.1]))),
+    tf=st.sampled_from([0, 0.3]),
+    h=st.sampled_from([0.1, 0.45, 2.3]),
+    rule=st.sampled_from(["forward", "backward", "trapezoid"]),
+)
+def test_every_structure_and_rule_agrees_with_python_control(text, gains, tf, h, rule):
+    plant, (kp, ki, kd), z = Plant.parse(text), gains, control.tf([1, 0], 1, h)
+    law = kp + 0 * z
+    if ki:
+        law += ki * h * {"forward": 1, "backward": z, "trapezoid": (z + 1) / 2}[rule] / (z - 1)
+    if kd:
+        law += kd * (z - 1) / ((tf + h) * z - tf)
+    held = control.c2d(plant.to_control(), h)
+    loop = SampledLoop(plant, PID(*gains, tf), h, integration=rule)
+    assert loop.stable == (abs(control.feedback(law * held).poles()).max() < 1)
+    if loop.ms < 10:
+        circle = np.exp(1j * np.geomspace(1e-4, math.pi, 20_000))
+        c, g = law(circle), held(circle)
+        peaks = [abs(top / (1 + g * c)).max() for top in (1, g * c, c)]
+        assert (loop.ms, loop.mt, loop.mks) == pytest.approx(peaks, rel=1e-3)
+
+
+@pytest.mark.parametrize("rule", ["forward", "backward", "trapezoid"])
+@pytest.mark.parametrize("kind", ["setpoint", "input", "output"])
+@pytest.mark.parametrize("pid", [PID(4, 0.6, 2, 0.2), PID(4, 0, 1)])
+def test_responses_are_those_of_the_running_controller(pid, kind, rule):
+    signal = {"setpoint": 0} | {kind if kind == "setpoint" else f"{kind}_disturbance": 1}
+    run = simulate(LAG, DigitalPID(pid, 0.3, integration=rule), 200, **signal)
+    loop = SampledLoop(LAG, pid, 0.3, integration=rule)
+    step = loop.step(kind, t_end=200)
+    np.testing.assert_allclose(step.at(run.t), (run.y, run.u), atol=1e-7)
+    assert step.total_variation == pytest.approx(run.total_variation(), rel=1e-6)
+    assert loop.iae(kind) == pytest.approx(run.iae() if pid.ki else math.inf, rel=1e-6)
+    squares = ((run.r - run.y) ** 2).sum() if pid.ki else math.inf
+    moves = (np.diff(run.u, prepend=0) ** 2).sum()
+    assert loop.variances(kind) == pytest.approx((squares, moves), rel=1e-6)
+    if kind == "setpoint":
+        assert step.overshoot == pytest.approx(run.y.max() / run.y[-1] - 1, abs=1e-6)
+        outside = run.t[abs(run.y / run.y[-1] - 1) > 0.02]
+        assert step.settling_time() == pytest.approx(outside[-1] + 0.3)
+
+
+def test_very_fast_sampling_gives_the_responses_of_the_equivalent_continuous_loop():
+    pid, h = PID(4, 0.6, 2, 0.2), 0.002
+    run = simulate(LAG, DigitalPID(pid, h, integration="backward"), 70, setpoint=1)
+    loop = SampledLoop(LAG, pid, h)
+    assert loop.iae("setpoint") == pytest.approx(run.iae(), rel=1e-3)
+    assert loop.step().overshoot == pytest.approx(run.y.max() - 1, abs=1e-4)
+
+
+def test_a_faint_slow_tail_counts_in_the_iae():
+    loop = SampledLoop("exp(-s)/(1e7s+1)", PID(2e6, 0.1), 0.5)  # the load's error keeps its sign
+    assert loop.iae("input") == pytest.approx(1 / 0.1, rel=1e-3)
+    assert loop.iae("output") == pytest.approx(1 / 0.1, rel=1e-3)
+
+
+def test_an_unstable_response_grows_by_its_pole():
+    loop = SampledLoop(Plant.parse("1/(s+1)"), PID(3, 0.1), 1, integration="forward")
+    step = loop.step(t_end=40)
+    assert not loop.stable and step.overshoot == math.inf
+    assert step.y[-1] / step.y[-2] == pytest.approx(-1.503, abs=1e-3)
+
+
 def test_an_unstable_loop_has_no_finite_figure():
     loop = SampledLoop(LAG, PID(20, 1), 0.33)
     assert (loop.ms, *loop.variances(), loop.margins.gain) == (math.inf,) * 3 + (1,)
@@ -136,9 +221,10 @@ def test_an_unstable_loop_has_no_finite_figure():
     ("make", "message"),
     [
         (lambda: SampledLoop(LAG, PID(1, 1), 0), "sample_time is 0"),
-        (lambda: SampledLoop(LAG, PID(1, 1, 1), 1), "without kd"),
-        (lambda: SampledLoop(LAG, PID(1), 1), "with ki"),
-        (lambda: SampledLoop("1/s", PID(1, 1), 1), "Plant"),
+        (lambda: SampledLoop(LAG, PID(1, 1), 1, integration="euler"), "choose from"),
+        (lambda: SampledLoop(LAG, PID(1, 0.1), 1).iae("load"), "choose from"),
+        (lambda: SampledLoop("1", PID(0, 2 - 1e-7), 1).iae("input"), "too slowly"),
+        (lambda: SampledLoop(3, PID(1, 1), 1), "Plant"),
         (lambda: SampledLoop(Plant([1], [1, -1]), PID(1, 1), 1e3), "sample faster"),
         (lambda: SampledLoop(LAG, PID(1, 0.1), 1).variances("load"), "choose from"),
         (lambda: SampledLoop(LAG, PID(1, 0.1), 1e-4).variances(), "10000 samples"),

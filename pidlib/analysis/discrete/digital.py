@@ -13,6 +13,17 @@ from ...models import PID, PidlibError, Plant
 from ...models.errors import finite, non_negative, positive, require_choice, require_type
 from .hold import held_plant
 
+Integration = Literal["forward", "backward", "trapezoid"]
+PRESENT_SHARE = {"forward": 0.0, "backward": 1.0, "trapezoid": 0.5}  # of e[k] in the integral
+_ANTI_WINDUP = ("conditional", "freeze", "back-calculation", "none")
+
+
+def per_sample(pid: PID, sample_time: float, integration: Integration) -> PID:
+    """The digital law, as the PID whose value at ``z - 1`` is its pulse transfer function."""
+    h = sample_time
+    kp = pid.kp + PRESENT_SHARE[integration] * pid.ki * h
+    return PID(kp, pid.ki * h, pid.kd / h, pid.tf / h + 1)
+
 
 @dataclass(frozen=True)
 class DigitalPID:
@@ -21,8 +32,10 @@ class DigitalPID:
     With sample time h, set point r and measurement y, both counted from their value at rest::
 
         D[k] = (tf D[k-1] + kd (x[k] - x[k-1])) / (tf + h)      x = r - y, or x = -y
-        u[k] = clip(kp (b r[k] - y[k]) + I[k] + D[k])           b is the set-point weight
-        I[k+1] = I[k] + ki h (r[k] - y[k])                      I[0] = bias
+        u[k] = clip(kp (b r[k] - y[k]) + I[k] + a ki h e[k] + D[k])
+        I[k+1] = I[k] + ki h e[k]                               I[0] = bias, e = r - y
+
+    A sample whose set point or measurement is NaN or infinite is skipped, and the output held.
 
     Parameters
     ----------
@@ -37,11 +50,17 @@ class DigitalPID:
     anti_windup
         While the output is clipped, ``"conditional"`` integrates only away from the limit,
         ``"freeze"`` does not integrate, and ``"none"`` integrates as ever. ``"freeze"`` can leave a
-        controller with little proportional action stuck at a limit.
+        controller with little proportional action stuck at a limit. ``"back-calculation"`` draws
+        the integral back by ``h / tracking_time`` of what was clipped off, and at most by all.
+    tracking_time
+        By default ``sqrt(ti td)``, or ``ti`` with no derivative.
+    integration
+        ``"forward"`` sums the errors before this one (a = 0), ``"backward"`` this one too (a = 1),
+        and ``"trapezoid"`` half of it.
     derivative_on
         ``"error"``, or ``"measurement"`` so that a set-point step gives no kick.
     setpoint_weight
-        The share of the set point that the proportional term sees.
+        b, the share of the set point that the proportional term sees.
     setpoint_filter
         A transfer function that the set point passes first, such as a lead-lag.
     measurement_filter
@@ -61,7 +80,9 @@ class DigitalPID:
     _: KW_ONLY
     limits: tuple[float, float] = (-math.inf, math.inf)
     bias: float = 0.0
-    anti_windup: Literal["conditional", "freeze", "none"] = "conditional"
+    anti_windup: Literal["conditional", "freeze", "back-calculation", "none"] = "conditional"
+    tracking_time: float | None = None
+    integration: Integration = "forward"
     derivative_on: Literal["error", "measurement"] = "error"
     setpoint_weight: float = 1.0
     setpoint_filter: Plant | None = None
@@ -79,7 +100,10 @@ class DigitalPID:
         ):
             object.__setattr__(self, name, check(name, getattr(self, name)))
         object.__setattr__(self, "limits", _checked_limits(self.limits, self.bias))
-        require_choice("anti_windup", self.anti_windup, ("conditional", "freeze", "none"))
+        require_choice("anti_windup", self.anti_windup, _ANTI_WINDUP)
+        require_choice("integration", self.integration, tuple(PRESENT_SHARE))
+        if self.tracking_time is not None:
+            object.__setattr__(self, "tracking_time", positive("tracking_time", self.tracking_time))
         require_choice("derivative_on", self.derivative_on, ("error", "measurement"))
         if self.setpoint_filter is not None:
             hint = "Make one with Plant.parse('(2s+1)/(4s+1)')."
@@ -90,29 +114,43 @@ class DigitalPID:
 
         Until the first call both stood at `rest`, and the output at the bias.
         """
-        h, pid, weight, step = self.sample_time, self.pid, self.setpoint_weight, self.resolution
-        kp, ki_h, kd_h, memory = pid.kp, pid.ki * h, pid.kd / (pid.tf + h), pid.tf / (pid.tf + h)
+        h, step = self.sample_time, self.resolution
+        law = per_sample(self.pid, h, self.integration)
+        kp, ki_h, kd_h, memory = law.kp, law.ki, law.kd / law.tf, 1 - 1 / law.tf
+        unseen, tracking = self.pid.kp * (1 - self.setpoint_weight), self._tracking()
         low, high = self.limits
         smoothing = self.measurement_filter / (self.measurement_filter + h)
         kick = float(self.derivative_on == "error")
-        always, unwinds = self.anti_windup == "none", self.anti_windup == "conditional"
+        always = self.anti_windup in ("none", "back-calculation")
+        unwinds = self.anti_windup == "conditional"
         shape = self.setpoint_filter and held_plant(self.setpoint_filter, h).filter()
-        integral, derivative, last, y = self.bias, 0.0, 0.0, 0.0
+        integral, derivative, last, y, output = self.bias, 0.0, 0.0, 0.0, self.bias
 
         def update(setpoint: float, measurement: float) -> float:
-            nonlocal integral, derivative, last, y
+            nonlocal integral, derivative, last, y, output
+            if not math.isfinite(setpoint - measurement):
+                return output
             r = shape(setpoint - rest) if shape else setpoint - rest
             y = smoothing * y + (1 - smoothing) * (measurement - rest)
             derivative = memory * derivative + kd_h * (kick * r - y - last)
             last = kick * r - y
-            wanted = kp * (weight * r - y) + integral + derivative
+            wanted = kp * (r - y) - unseen * r + integral + derivative
             u = low if wanted < low else high if wanted > high else wanted
             growth = ki_h * (r - y)
             if u == wanted or always or (unwinds and growth * (wanted - u) < 0):
-                integral += growth
-            return min(max(quantised(u, step), low), high) if step else u
+                integral += growth + tracking * (u - wanted)
+            output = min(max(quantised(u, step), low), high) if step else u
+            return output
 
         return update
+
+    def _tracking(self) -> float:
+        """The share of what is clipped off that is taken from the integral each sample."""
+        pid = self.pid
+        if self.anti_windup != "back-calculation" or not pid.ki:
+            return 0.0
+        usual = math.sqrt(abs(pid.kd / pid.ki)) or abs(pid.kp / pid.ki)
+        return self.sample_time / max(self.tracking_time or usual, self.sample_time)
 
 
 @dataclass(frozen=True)

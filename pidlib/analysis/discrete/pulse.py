@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models import Plant
+from ...models import PID, Plant
 from ...models import polynomials as poly
+from ...models.pid import transfer_function
 from .hold import HeldPlant, held_plant
 
 
@@ -52,6 +53,13 @@ def sampled_plant(plant: Plant, sample_time: float) -> tuple[HeldPlant, Pulse]:
     return held, Pulse(num[0], tuple(poly.roots(num)), tuple(poles.tolist()), held.whole + 1)
 
 
+def under(plant: Pulse, law: PID) -> Pulse:
+    """The open loop of a sampled plant and a law that `per_sample` gave."""
+    num, den = transfer_function(law)
+    zeros, poles = (*plant.zeros, *poly.roots(num)), (*plant.poles, *poly.roots(den))
+    return Pulse(plant.gain * num[0] / den[0], zeros, poles, plant.lag)
+
+
 def _from_factors(factors: list[list[complex]]) -> list[float]:
     product: list[complex] = [1.0]
     for factor in factors:
@@ -73,8 +81,8 @@ def gain_crossovers(loop: Pulse) -> tuple[float, ...]:
 
 
 def nearest_miss(loop: Pulse) -> float:
-    """The distance from -1 at the crossovers and at π: the only places where stability is lost."""
-    return min(abs(1 + loop(angle)) for angle in (*gain_crossovers(loop), math.pi))
+    """The distance from -1 at 0, π and the crossovers: the only places where stability is lost."""
+    return min(abs(1 + loop(angle)) for angle in (0.0, *gain_crossovers(loop), math.pi))
 
 
 def is_stable(loop: Pulse) -> bool:
