@@ -1,18 +1,29 @@
+import math
+
 import papermill
 import pytest
 
-from pidlib import Loop, Plant, decay_ratio, rules
+from pidlib import Loop, Plant, decay_ratio, optimal_pid, rules
 
 
-def test_the_results_follow_the_plant_and_ms(rerun):
+def test_the_opening_answers_for_the_plant_and_ms(rerun):
     text = "-2exp(-3s)/((5s+1)(s+1))"
     run, plant = rerun("lumbar2006", plant=text, ms=1.7), Plant.parse(text)
-    pid = rules.drmo(plant)
-    decay = 100 * decay_ratio(Loop(plant, pid).step("input"), "half-period")
-    assert f"DRMO: kp = {pid.kp:.4g}, ki = {pid.ki:.4g}" in run.text
-    assert f"{decay:.2f}" in run.text
-    assert ["Panagopoulos", "1.7", "1.70"] in [line.split() for line in run.text.splitlines()]
-    assert "The ledger does not apply" in run.text
+    answer, settings = run.texts[:2]
+    loop = Loop(plant, rules.drmo(plant))
+    decay = 100 * decay_ratio(loop.step("input"), "half-period")
+    assert f"Your plant is `{plant:.4g}`" in answer
+    assert f"$k_p$ = {loop.pid.kp:.3g} and $k_i$ = {loop.pid.ki:.3g}" in answer
+    assert f"$M_s$ = {loop.ms:.2f}" in answer and f"**{decay:.1f} %**" in answer
+    rival = optimal_pid(plant, 1.7, "PI", mt=math.inf, criterion="IE").pid
+    rows = [line.split()[:5] for line in settings.splitlines()]
+    assert ["Panagopoulos", "1.7", f"{rival.kp:#.3g}", f"{rival.ki:#.3g}", "1.70"] in rows
+
+
+def test_a_plant_that_drmo_cannot_treat_gets_the_reason_and_the_rivals(rerun):
+    answer, settings = rerun("lumbar2006", plant="(3s+1)exp(-s)/((10s+1)(s+1))").texts[:2]
+    assert "DRMO gives no settings" in answer and "no real solution" in answer
+    assert "Panagopoulos 2" in settings and "DRMO" not in settings
 
 
 @pytest.mark.parametrize(
