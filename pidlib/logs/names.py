@@ -28,10 +28,10 @@ _TIME = _set(
     "время 时间 時間 時刻 시간"
 )
 _INDEX = _set("index idx unnamed row sample samples no nr n i k id record line scan seq count item")
-_QUALITY = _set("quality qual status sts qualitat validity valid")
+_QUALITY = _set("quality qual status sts qualitat qualitaet qualite calidad validity valid qc")
 _SET_POINT = _set(
     "sp setpoint setp setpt set sv ref reference target sollwert soll consigne consigna rsp wsp "
-    "desired goal setvalue уставка 设定值"
+    "targets desired goal setvalue уставка 设定值"
 )
 _NEITHER = _set(
     "error err mode kp ki kd kc ti td alarm limit ambient amb outside outdoor disturbance"
@@ -83,7 +83,7 @@ def is_unit(cell: str) -> bool:
 def time_score(name: str) -> int:
     """2 for a name that means time, 1 for one that may (T can be a temperature), else 0."""
     found = _bare(name)
-    if _TIME.intersection(found):
+    if _TIME.intersection(found) or name == "X_Value":  # LabVIEW's
         return 2
     if len(found) == 1 and found[0] in SECONDS:
         return 2 if len(found[0]) > 1 else 1
@@ -110,7 +110,9 @@ def is_index(name: str) -> bool:
 
 
 def is_quality(name: str) -> bool:
-    return bool(_QUALITY.intersection(_bare(name)))
+    found = _bare(name)
+    suffix = found[-1:] in (("q",), ("flag",), ("flags",)) and abs(score(name)) == 4  # PV.Q
+    return suffix or bool(_QUALITY.intersection(found))
 
 
 def is_set_point(name: str) -> bool:

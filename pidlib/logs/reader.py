@@ -8,14 +8,22 @@ import numpy as np
 
 from ..models.errors import PidlibError, finite, positive
 from ..models.options import option
-from . import historian, names
-from .clock import Clock, guess_time, read_clock, time_columns
-from .ordering import irregularities, row_order, spread_repeats, window
+from . import names
+from .columns import historian
+from .columns.clock import (
+    Clock,
+    guess_time,
+    mend_reversed_names,
+    other_time,
+    read_clock,
+    time_columns,
+)
+from .columns.ordering import irregularities, row_order, spread_repeats, window
+from .columns.signals import choose_signals, looks_swapped
+from .formats.source import load
+from .formats.stamps import ORDERS
+from .formats.table import Column, find_column, read_columns
 from .record import MIN_ROWS, StepTest, counted
-from .signals import choose_signals, looks_swapped
-from .source import load
-from .stamps import ORDERS
-from .table import Column, find_column, read_columns
 
 
 def read_step_test(
@@ -34,7 +42,7 @@ def read_step_test(
     start: float | None = None,
     end: float | None = None,
 ) -> StepTest:
-    """Read a CSV, TSV, whitespace-separated or xlsx log.
+    """Read a log: a table as text or xlsx, JSON, labelled lines, or LabVIEW's or Klipper's file.
 
     Whatever is left out is found from the file, and the result's `choices` say how. What is
     ambiguous raises a `PidlibError` that names the option that settles it.
@@ -97,13 +105,14 @@ def read_step_test(
 
     choices: list[str] = []
     warnings: list[str] = []
-    text = load(path, _option("encoding", encoding), _option("sheet", sheet), choices)
+    text, printed = load(path, _option("encoding", encoding), _option("sheet", sheet), choices)
     columns = read_columns(text, decimal, choices)
     del text
     if (count := len(columns[0].values)) < MIN_ROWS:
         raise PidlibError(
             f"The file has only {counted(count, 'row')} of data; a fit needs at least {MIN_ROWS}."
         )
+    mend_reversed_names(columns, warnings)
     signals = historian.one_column_per_tag(historian.without_flagged(columns), choices)
     columns = signals + [c for c in columns if c not in signals]
     timer, source, response = (
@@ -119,61 +128,51 @@ def read_step_test(
     if dt:
         interval = dt * names.SECONDS[time_unit or "s"]
         clock = Clock(np.arange(count) * interval, "s", "time", ())
-        choices.append(
-            f"The rows are {interval:g} s apart, as asked"
-            + (f"; the column {timers[0].name!r} was not used." if timers else ".")
-        )
+        unused = f"; the column {timers[0].name!r} was not used" if timers else ""
+        choices.append(f"The rows are {interval:g} s apart, as asked{unused}.")
     else:
-        why = "as asked"
-        if not timer and timers:
-            timer = timers[0]
-            why = "because it holds time stamps" if timer.kind == "stamp" else "by its name"
-        elif not timer:
-            timer, why = guess_time(signals, given)
+        timer, why = (timer, "as asked") if timer else guess_time(timers, signals, given)
         notes: list[str] = []
         clock = read_clock(timer, columns, time_unit, date_order, notes, warnings)
         if len(np.unique(clock.values)) < 3:
-            raise PidlibError(
-                f"The time {clock.name!r} hardly moves. Name another column with {option('time')}, "
-                "or give "
-                f"the seconds from one row to the next with {option('dt')}."
-            )
+            raise PidlibError(f"The time {clock.name!r} hardly moves. {other_time()}")
         choices += [f"The time is {clock.name!r}, {why}.", *notes]
     signals = [c for c in signals if c not in timers and c not in clock.columns]
-    source, response, target, reasons = choose_signals(signals, clock.values, source, response)
+    source, response, target, reasons = choose_signals(
+        signals, clock.values, source, response, printed
+    )
     choices += reasons
 
-    input_clock = clock
-    if not dt and not wanted_names["time"] and (pair := _own_timers(timers, source, response)):
-        input_clock, clock = (read_clock(c, columns, time_unit, date_order, [], []) for c in pair)
-        choices.append("The input and the output each use the time column before them.")
     _check_signals(source, response, warnings)
-    t, y, rows, history = _samples(input_clock, source, clock, response, choices, warnings)
+
+    # Some exports have a time column before each signal.
+    before = {c.number + 1: c for c in timers if not (dt or wanted_names["time"])}
+    own = {c: before[c.number] for c in (source, response, target) if c and c.number in before}
+    clocks = {}
+    if {source, response} <= own.keys() and len({c.kind for c in own.values()}) == 1:
+        clocks = {c: read_clock(own[c], columns, time_unit, date_order, [], []) for c in own}
+        clock = clocks[response]
+        choices.append("The input and the output each use the time column before them.")
+    t, y, rows, (times, levels) = _samples(
+        clocks.get(source, clock), source, clock, response, choices, warnings
+    )
     setpoint = None
     if target:
-        own = [] if dt or wanted_names["time"] else _own_timers(timers, target, response)
-        timing = read_clock(own[0], columns, time_unit, date_order, [], []) if own else clock
-        values = historian.without_codes(target)
-        if not own and np.isfinite(values[rows]).all():
+        values, timing = historian.without_codes(target), clocks.get(target, clock)
+        if timing is clock and np.isfinite(values[rows]).all():
             setpoint = values[rows]
         elif np.isfinite(timing.values + values).any():
             setpoint = _held(t, *_in_order(timing.values, values))
-    u = _held(t, *history)
 
-    stamped = any(column.kind == "stamp" for column in clock.columns)
-    origin, (times, levels) = t[0], history
-    t, times = t - origin, times - origin
-    if stamped:
+    origin, t, times = t[0], t - t[0], times - t[0]
+    if stamped := any(column.kind == "stamp" for column in clock.columns):
         t, times = np.round(t, 6), np.round(times, 6)  # the rounding of large numbers
     part = window(t, 0.0 if stamped else origin, start, end, clock.unit, choices)
     known = times <= (np.inf if end is None else max(t[part][-1], times[0]))
     warnings += irregularities(t[part], clock.unit)
-    if input_before is not None:
-        before = finite(option("input_before"), input_before)
-        choices.append(f"The input was {before:g} before the first row, as given.")
     return StepTest(
         t[part],
-        u[part],
+        _held(t[part], times, levels),
         y[part],
         time_name=clock.name,
         input_name=source.name,
@@ -211,12 +210,6 @@ def _option(
     return str(value).lower()
 
 
-def _own_timers(timers: list[Column], source: Column, response: Column) -> list[Column]:
-    """The time columns of an export that has one before each signal."""
-    pair = [c for signal in (source, response) for c in timers if c.number == signal.number - 1]
-    return pair if len(pair) == 2 and pair[0].kind == pair[1].kind else []
-
-
 def _check_signals(source: Column, response: Column, warnings: list[str]) -> None:
     for role, column in (("input", source), ("output", response)):
         if column.kind != "number" or np.isnan(column.values).all():
@@ -226,6 +219,7 @@ def _check_signals(source: Column, response: Column, warnings: list[str]) -> Non
                 f"Export it again, or name another column with {option(role)}."
             )
         column.require_clear()
+    warnings += dict.fromkeys(c.caution for c in (source, response) if c.caution)
     if looks_swapped(source, response):
         warnings.append(
             f"The output {response.name!r} moves in steps and the input {source.name!r} does "
@@ -245,9 +239,10 @@ def _samples(
     """The output's times, values and rows, and the input's history: sorted, less what is bad."""
     u, y = historian.without_codes(source), historian.without_codes(response)
     # A column that is mostly blank was logged only when it changed: its blanks are no faults.
+    sparse = [c for c in (source, response) if c.blank.mean() > 0.2]
     lost = {
-        column: np.isnan(values) & ~(column.blank & (column.blank.mean() > 0.2))
-        for column, values in ((source, u), (response, y))
+        c: np.isnan(values) & ~(c.blank & bool(sparse))
+        for c, values in ((source, u), (response, y))
     }
     if clock.columns:
         lost[clock.columns[0]] = np.isnan(clock.values) & ~response.blank
@@ -262,14 +257,11 @@ def _samples(
             f"Dropped {counted(int(dropped.sum()), 'row')} of {len(u):,} with a bad or empty "
             f"cell: {', '.join(causes)}."
         )
-    for column in (source, response):
-        if column.blank.mean() > 0.2 and not column.from_tag:
-            warnings.append(
-                f"{column.name!r} is empty in {counted(int(column.blank.sum()), 'row')}; "
-                + ("its last value was held." if column is source else "they were left out.")
-            )
+    for column in sparse:
+        fate = "its last value was held" if column is source else "the others were left out"
+        choices.append(f"{column.name!r} is in only some of the rows; {fate}.")
 
-    together = input_clock is clock and source.blank.mean() <= 0.2
+    together = input_clock is clock and source not in sparse
     either = np.where(np.isnan(y), u, y) if together else y
     rows = np.flatnonzero(np.isfinite(clock.values + either))
     rows = rows[row_order(clock.values[rows], either[rows], choices, warnings)]

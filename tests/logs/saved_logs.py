@@ -116,6 +116,10 @@ LAYOUTS = {
     "unit in a remark": log("# Time in minutes\nt,u,y", lambda t, u, y: f"{t / 60},{u},{y}"),
     "row for each tag": log("Tag,Time,Value,Quality", "A.PV,{d},{y},Good\nA.OP,{d},{u},Good"),
     "tag after tag": "\n".join(["Name;Time;Value", *lines("OP;{d};{u}"), *lines("PV;{d};{y}")]),
+    "remarks with labels": log("t,u,y,note", "{t},{u},{y},Kp=2 Ti={i}"),
+    "remarks with labels, spaces": log("", "{t} {u} {y} Kp=2"),
+    "node names": log("Time,Tag,Value", "{d},ns=2;s=OP,{u}\n{d},ns=2;s=PV,{y}"),
+    "tags over descriptions": log("tag,F1.MV,F1.PV\ndesc,Feed OP,Feed PV"),
     "time for each tag": log("PV Time;PV ValueY;OP Time;OP ValueY", "{d};{y};{d};{u}"),
 }
 

@@ -8,7 +8,7 @@ import pytest
 
 from pidlib import PidlibError
 from pidlib.identify import read_step_test
-from pidlib.logs import table
+from pidlib.logs.formats import table
 from tests.logs.saved_logs import (
     LAYOUTS,
     PLAIN,
@@ -179,6 +179,14 @@ def test_a_bad_row_still_takes_its_time(read):
     assert_same(read("\n".join(["OP;PV", *rows]), dt=2), np.r_[1:5, 6:N])
 
 
+def frozen_log(title, good, bad, rows=range(30, 45), frozen=True):
+    def row(t, u, y):
+        held = Y[rows[0] - 1] if frozen else y
+        return f"{t},{u},{held},{bad}" if t / 2 in rows else f"{t},{u},{y},{good}"
+
+    return log(f"time,OP,PV,{title}", row)
+
+
 @pytest.mark.parametrize(("good", "bad"), [("Good", "Bad Input"), ("192", "0")])
 def test_quality_columns(read, good, bad):
     rows = lines("{t},{u}," + good + ",{y}," + good)
@@ -186,6 +194,36 @@ def test_quality_columns(read, good, bad):
     test = read("\n".join(["time,OP,OP quality,PV,PV quality", *rows]))
     assert_same(test, np.r_[:30, 31:N])
     assert "Dropped 1 row" in test.warnings[0]
+
+
+SCHEMES = "0xC0/0x18 C0/00 C0/1C 16#C0/16#40 0x00000000/0x80340000 0/2150891520 0x00/0xFF 0/1 1/0"
+SCHEMES += " 128/20 3/0 0/-1 Good/Doubtful OK/Suspect OK/Hold G/B True/False Gut/Unsicher /Q"
+
+
+@pytest.mark.parametrize("title", ["Quality", "Status", "PV.Q"])
+@pytest.mark.parametrize("scheme", SCHEMES.split())
+def test_frozen_rows_go_in_any_scheme_of_quality(read, title, scheme):
+    test = read(frozen_log(title, *scheme.split("/")))
+    assert_same(test, np.r_[:30, 45:N])
+    assert "Dropped 15 rows" in test.warnings[0]
+
+
+def test_the_bad_code_may_be_the_commonest(read):
+    assert_same(read(frozen_log("Quality", 3, 0, range(30, 85))), np.r_[:30, 85:N])
+
+
+def test_codes_that_do_not_mark_bad_rows(read):
+    for title, *codes in [("Quality", 192, 216), ("Status", "RUN", "IDLE")]:
+        assert_same(test := read(frozen_log(title, *codes, frozen=False)))
+        assert test.warnings == ()
+    assert_same(test := read(frozen_log("Status", 0, 4, frozen=False)))
+    assert "'Status' is '4' in 15 rows" in test.warnings[0]
+
+
+@pytest.mark.parametrize("row", ["{y},{u},{t}", "{y},{u},{d}"])
+def test_columns_reversed_under_their_header(read, row):
+    assert_same(test := read(log("# time,heater,temperature,spare,names", row)))
+    assert test.output_name == "temperature" and "reverse order" in test.warnings[0]
 
 
 def test_input_logged_only_on_change(read):

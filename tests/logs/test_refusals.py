@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from pidlib import PidlibError
 from pidlib.identify import read_step_test
-from pidlib.logs import source
+from pidlib.logs.formats import source
 from tests.logs.saved_logs import LAYOUTS, PLAIN, Y, commas, log, reader
 
 

@@ -6,8 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
-from ..models.errors import PidlibError
-from ..models.options import option
+from ...models.errors import PidlibError
+from ...models.options import option
 from .cells import CLOCK, DURATION, OTHER_CLOCK, kind_of, plain
 
 DAY = 86400.0

@@ -1,18 +1,21 @@
 """One sheet of an xlsx workbook as tab-separated text, so that one reader serves both."""
 
-import csv
 import io
+import re
 import warnings
 import zipfile
 from datetime import date, time, timedelta
 from itertools import islice
 from typing import Any
 
-from ..models.errors import PidlibError
-from ..models.options import option
+from ...models.errors import PidlibError
+from ...models.options import option
+from ..limits import MAX_BYTES, MAX_COLUMNS, too_large
 from .cells import is_value, listed, tidy
-from .layout import MAX_COLUMNS
-from .limits import MAX_BYTES, MAX_ROWS, too_large, too_many_rows
+from .layout import as_text
+
+# A CSV line that was pasted into the first column.
+_PASTED = re.compile(rb'(?m)^(?=(?:[^\t\n,;]*+[,;]){2})(?:"([^\t\n]*)"|([^\t\n]+))\t*$')
 
 
 def sheet_as_text(raw: bytes, sheet: str | None, choices: list[str]) -> bytes:
@@ -83,26 +86,16 @@ def _cell(value: object) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, date | time):
         return value.isoformat()
-    return " ".join(value.splitlines()) if isinstance(value, str) else str(value)
+    return str(value)
 
 
 def _text(page: Any) -> bytes:
-    text = io.TextIOWrapper(stream := io.BytesIO(), "utf-8", newline="")
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    for number, row in enumerate(page.iter_rows(values_only=True)):
-        cells = [_cell(value) for value in row[: MAX_COLUMNS + 1]]
-        if cells and not any(cells[1:]) and cells[0].count(",") + cells[0].count(";") > 1:
-            text.write(cells[0] + "\n")  # a CSV line that was pasted into the first column
-        else:
-            writer.writerow(cells)
-        if number > MAX_ROWS:
-            raise too_many_rows(number)
-        if stream.tell() > MAX_BYTES:
-            raise too_large("As text, the sheet")
-    text.flush()
-    if not stream.getvalue().strip():
+    rows = page.iter_rows(values_only=True)
+    text = as_text(([_cell(value) for value in row[: MAX_COLUMNS + 1]] for row in rows), "\t")
+    text = _PASTED.sub(lambda line: (line[1] or line[2]).replace(b'""', b'"'), text)
+    if not text.strip(b'\t\n "'):
         raise PidlibError(
             f"The sheet {tidy(page.title)!r} is empty. If it holds formulas, open the workbook "
             "and save it, so that their values are stored."
         )
-    return stream.getvalue()
+    return text

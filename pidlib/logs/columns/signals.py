@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..models.errors import PidlibError
-from ..models.options import option
-from . import names
-from .cells import listed
+from ...models.errors import PidlibError
+from ...models.options import option
+from .. import names
+from ..formats.cells import listed
+from ..formats.table import Column
+from ..record import MIN_ROWS
 from .clock import is_counter
-from .feedback import find_loop, set_points
-from .record import MIN_ROWS
-from .table import Column
+from .feedback import Trio, find_loop, set_points
 
 _POINTS = 512  # to which a log is resampled to see which column responds
 
@@ -68,9 +68,16 @@ def _explained(t: np.ndarray, source: Column, response: Column) -> float:
 
 
 def choose_signals(
-    columns: list[Column], t: np.ndarray, source: Column | None, response: Column | None
+    columns: list[Column],
+    t: np.ndarray,
+    source: Column | None,
+    response: Column | None,
+    printed: bool,
 ) -> tuple[Column, Column, Column | None, list[str]]:
-    """The input, output and set point among `columns` (less the time), and a sentence on each."""
+    """The input, output and set point among `columns` (less the time), and a sentence on each.
+
+    `printed` says that a controller printed the log, so that its names are from its own side.
+    """
     numeric = [c for c in columns if c.kind == "number" and c not in (source, response)]
     pool = [c for c in numeric if not names.is_bystander(c.title)]
     pool = [c for c in pool if not (c.blank.all() and not names.score(c.title))]
@@ -85,10 +92,15 @@ def choose_signals(
         raise _too_few(columns, pool + [c for c in (source, response) if c])
     why_input = why_output = "as asked"
     loop = _loop(numeric, [source] if source else pool, [response] if response else pool, t)
-    if loop and source is None and names.score(loop[2].title) < 3:
+    if loop and source is None and [c for c in pool if names.score(c.title) >= 3] != [loop[2]]:
         source, why_input = loop[2], "because it answers the error as a controller does"
     if loop and response is None and names.score(loop[1].title) > -4:
         response, why_output = loop[1], "because it follows the set point"
+    if printed and not loop and (ports := _ports(pool + [c for c in (source, response) if c])):
+        why = "as a controller's Input is the measurement"
+        if source in (None, ports[0]) and response in (None, ports[1]):
+            why_input, why_output = why_input if source else why, why_output if response else why
+            source, response = ports
     if source is None:
         source, why_input = _input([c for c in pool if c is not response], response)
     if response is None:
@@ -107,9 +119,15 @@ def choose_signals(
     return source, response, target, reasons
 
 
-def _loop(
-    others: list[Column], inputs: list[Column], outputs: list[Column], t: np.ndarray
-) -> tuple[Column, ...] | None:
+def _ports(columns: list[Column]) -> list[Column]:
+    """The columns Output and Input, unless their shapes show that they are named as a plant's."""
+    pair = [c for word in ("output", "input") for c in columns if word in names.words(c.title)[:1]]
+    return (
+        pair if [names.score(c.title) for c in pair] == [-1, 1] and not looks_swapped(*pair) else []
+    )
+
+
+def _loop(others: list[Column], inputs: list[Column], outputs: list[Column], t: np.ndarray) -> Trio:
     """`find_loop` on the columns whose names and shapes allow each role."""
     inputs = [c for c in inputs if names.score(c.title) >= 3] or inputs
     inputs = [c for c in inputs if names.score(c.title) > -2 or len(inputs) == 1]
@@ -118,9 +136,25 @@ def _loop(
     targets = set_points(others, outputs[0] if len(outputs) == 1 else None) or [
         c
         for c in others
-        if -2 <= names.score(c.title) <= 0 and not names.is_bystander(c.title) and _is_programmed(c)
+        if names.score(c.title) in (-2, 0, 3)
+        and not names.is_bystander(c.title)
+        and _is_programmed(c)
     ]
-    return find_loop(t, targets, outputs, inputs)
+    loop, possible = find_loop(t, targets, outputs, inputs)
+    if loop and not _moves(loop[0]):  # a copy of the output passes on its noise too
+        rivals = [c for c in inputs if names.score(c.title) >= names.score(loop[2].title)]
+        loop = () if any(_is_stepwise(c) for c in rivals if c not in loop) else loop
+    for trio in possible if not loop and len(inputs) > 1 else ():
+        # Reading on would take the set point for the input, or go by the order of the columns.
+        unnamed = not trio[0].title and not any(map(_is_stepwise, inputs))
+        if unnamed or trio[0] in inputs and _moves(trio[0]):
+            raise PidlibError(
+                f"The columns {listed([c.name for c in sorted(trio, key=lambda c: c.number)])} may "
+                "be a loop in automatic, but the log does not show which is which. Name the "
+                f"controller's output with {option('input')} and the measurement with "
+                f"{option('output')}."
+            )
+    return loop
 
 
 def _is_programmed(column: Column) -> bool:

@@ -5,51 +5,78 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..models.errors import PidlibError
-from . import names
-from .cells import tidy
-from .record import MIN_ROWS
-from .table import MAX_CELLS, Column
+from .. import names
+from ..formats.cells import listed, tidy
+from ..formats.table import Column
+from ..limits import MAX_CELLS, too_many
+from ..record import MIN_ROWS, counted
 
 _BAD = re.compile(
     r"(?i)^(?!\s*(good|ok|no[ _]?(err|fault|fail))).*"
-    r"(bad|uncertain|questionable|invalid|fail|fault|timeout|stale|error|no ?data|offline|schlecht)"
+    r"(bad|uncertain|questionable|invalid|fail|fault|timeout|stale|error|no ?data|offline|schlecht"
+    r"|doubt|suspect|frozen|not.?good|0x[48]\w{7})"
 )
+_GOOD = re.compile(r"(?i)\W*(good|gut\b|(0x|16#)?0*[CD][\dA-F]h?$|(19[2-9]|2[01]\d)\b)")  # OPC: 192
+_FINE = re.compile(r"(?i)\W*(ok|normal|valid|no[ _]?(err|fault|fail))")
 _NO_VALUE = (-999, -999.9, -999.25, -9999, -9999.9, -99999, -32768, 9999, 32767, 65535, 99999)
 
 
-def _bad_rows(column: Column) -> np.ndarray | None:
-    """Where a quality column says bad; None if it is no quality column."""
+def _is_flag(column: Column) -> bool:
     if column.kind == "text":
         rated = any(label.strip().lower().startswith("good") for label in column.labels)
-        if rated or names.is_quality(column.title):
-            return np.array([bool(_BAD.search(label)) for label in column.labels])[column.codes]
-    elif column.kind == "number" and names.is_quality(column.title):
-        known = column.values[np.isfinite(column.values)]
-        switch = names.score(column.title) == 3 and "status" in column.title.lower()
-        if switch or np.any(known % 1) or len(np.unique(known)) > 12:
-            return None  # "Heater status" and "Steam quality" are signals
-        if len(known) and np.median(known) == 192:  # OPC's code for good
-            return column.values < 192
-        if len(known) and np.median(known) in (1, 100) and "status" not in column.title.lower():
-            return column.values == 0
-        return column.values >= 2**30  # OPC UA's codes for uncertain and bad
-    return None
+        return rated or names.is_quality(column.title)
+    known = column.values[np.isfinite(column.values)]
+    switch = names.score(column.title) == 3 and "status" in column.title.lower()
+    # "Heater status" and "Steam quality" are signals.
+    signal = switch or not names.is_quality(column.title) or np.any(known % 1)
+    return column.kind == "number" and not signal and len(np.unique(known)) <= 12
+
+
+def _judged(flag: Column, signal: Column) -> tuple[np.ndarray, str]:
+    """The rows that `flag` calls bad, and a warning if it has codes that may or may not be bad."""
+    bad, good, fine = (
+        np.array([bool(test(label)) for label in flag.labels])
+        for test in (_BAD.search, _GOOD.match, _FINE.match)
+    )
+    bad[flag.codes[flag.values >= 2**30]] = True  # OPC UA's codes for uncertain and bad
+    rows = np.bincount(flag.codes, minlength=len(bad))
+    moves = np.bincount(flag.codes[1:], abs(np.diff(signal.values)) > 0, len(bad))
+    # In an unknown scheme, the good code is the one under which the signal moves most often.
+    usual = (good | fine) & ~bad
+    if not usual.any():
+        usual[np.argmax(np.where(bad, -1, moves + rows / rows.sum()))] = True
+    other = ~(usual | bad) & [bool(label.strip()) for label in flag.labels]
+    if good.any() or not {"status", "sts", "flag", "flags"}.intersection(names.words(flag.title)):
+        return (bad | other)[flag.codes], ""
+    # A status may as well be a mode or an alarm, so its rows go only if the signal froze in them.
+    if moves[usual].sum() > 0.5 * rows[usual].sum() and usual[flag.codes[0]]:
+        bad |= other & (moves <= 1 + 0.1 * rows) & (rows > 3)
+    other &= ~bad & (fine.any() | np.array([not w.isalpha() or len(w) < 3 for w in flag.labels]))
+    caution = (
+        f"{flag.name!r} is {listed([tidy(flag.labels[i]) for i in np.flatnonzero(other)])} in "
+        f"{counted(rows[other].sum(), 'row')}, unlike the rest. They were kept; delete them if "
+        "that marks bad readings."
+    )
+    return bad[flag.codes], caution if other.any() else ""
 
 
 def without_flagged(columns: list[Column]) -> list[Column]:
     """The columns, less those of quality; the cells that these call bad become NaN."""
-    flags = {c: bad for c in columns if (bad := _bad_rows(c)) is not None}
+    flags = list(filter(_is_flag, columns))
     rest = [c for c in columns if c not in flags]
     signals = [c for c in rest if c.kind == "number" and not names.time_score(c.title)]
-    for flag, bad in flags.items():
+    for flag in flags if signals else ():
         owners = [c for c in signals if c.title and c.title.casefold() in flag.title.casefold()]
         if not owners and len(flags) > 1:
             owners = [c for c in signals if c.number < flag.number][-1:]
-        for column in owners or signals:
+        owners = owners or signals
+        bad, caution = _judged(flag, min(reversed(owners), key=lambda c: names.score(c.title)))
+        for column in owners:
+            column.caution = column.caution or caution
             if bad.any():
                 column.values = np.where(bad, np.nan, column.values)
-                column.bad_cell = column.bad_cell or f"flagged in {flag.name}"
+                code = tidy(flag.labels[flag.codes[np.argmax(bad)]])
+                column.bad_cell = column.bad_cell or f"flagged {code} in {flag.name}"
     return rest
 
 
@@ -86,18 +113,14 @@ def one_column_per_tag(columns: list[Column], choices: list[str]) -> list[Column
     tag = max(tags, key=_is_tag)
     if not _is_tag(tag) and not any(map(names.score, tag.labels)):
         return columns
-    if len(tag.labels) * len(tag.codes) > MAX_CELLS:
-        raise PidlibError(
-            f"The file has {len(tag.labels)} tags in {len(tag.codes):,} rows, which passes the "
-            f"limit of {MAX_CELLS:,} cells; export only the input and the output."
-        )
+    if (size := len(tag.labels) * len(tag.codes)) > MAX_CELLS:
+        raise too_many(f"cells, with a column for each of {len(tag.labels)} tags", size, MAX_CELLS)
     choices.append(f"The file has a row for each tag; the tags in {tag.name!r} became columns.")
     spread = [
         replace(
             value,
             number=columns[-1].number + 1 + code,
             title=tidy(label),
-            from_tag=True,
             values=np.where(tag.codes == code, value.values, np.nan),
             blank=tag.codes != code,
         )

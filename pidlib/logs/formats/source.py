@@ -1,13 +1,15 @@
-"""From a path to UTF-8 text with plain line ends, whatever saved the file."""
+"""From a path to a table as UTF-8 text with plain line ends, whatever saved the file."""
 
 import codecs
 import os
 import re
 from pathlib import Path
 
-from ..models.errors import PidlibError
-from ..models.options import option
-from .limits import MAX_BYTES, MAX_ROWS, too_large, too_many_rows
+from ...models.errors import PidlibError
+from ...models.options import option
+from ..limits import MAX_BYTES, MAX_ROWS, too_large, too_many
+from .instruments import klipper_as_text, labview_as_text
+from .records import JSON_START, json_as_text, lines_as_text
 from .workbook import sheet_as_text
 
 _MARKS = {
@@ -28,10 +30,13 @@ _OTHER_FORMATS = {
 _BLOCK = 1 << 20
 
 
-def load(path: object, encoding: str | None, sheet: str | None, choices: list[str]) -> bytes:
+def load(
+    path: object, encoding: str | None, sheet: str | None, choices: list[str]
+) -> tuple[bytes, bool]:
+    """The table, and whether it was printed by a controller, whose "Input" is the measurement."""
     raw = _read(path)
     if raw.startswith(b"PK\x03\x04"):
-        return sheet_as_text(raw, sheet, choices)
+        return sheet_as_text(raw, sheet, choices), False
     if sheet:
         raise PidlibError(
             f"{option('sheet')} {sheet!r:.60} was given, but the file is not an xlsx workbook."
@@ -41,22 +46,28 @@ def load(path: object, encoding: str | None, sheet: str | None, choices: list[st
             raise PidlibError(f"The file is {kind}, not text; save the table as CSV or xlsx.")
     raw = _as_utf8(raw, encoding, choices)
     raw = raw.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")  # a crashed or a DOS logger
-    if _CONTROLS.search(raw, 0, 65536) and len(_CONTROLS.findall(raw, 0, 4096)) > 0.01 * min(
-        len(raw), 4096
-    ):
-        raise _binary()
+    _require_text(raw)
     raw = raw.replace(b"\r\n", b"\n")
     raw = raw.replace(b"\r", b"\n")
     raw = raw.replace(b"\x00", b"")
     if not re.search(rb"\S", raw):
         raise PidlibError("The file is empty; export the log again.")
+    if JSON_START.match(raw):
+        return json_as_text(raw), False
+    if text := lines_as_text(raw):
+        choices.append("The file is made of labelled lines; any other lines were passed over.")
+        return text, True
+    raw = labview_as_text(raw, choices) or klipper_as_text(raw, choices) or raw
+    if re.match(rb"\[[^\]\n]*\],?\n\[ *-?\d[^\]\n]*\],?\n", raw[:10_000]):  # a list in each line
+        raw = raw.translate(None, b"[]")
     if (lines := raw.count(b"\n")) > MAX_ROWS + 1000:
-        raise too_many_rows(lines)
-    return raw
+        raise too_many("rows", lines, MAX_ROWS)
+    return raw, False
 
 
-def _binary() -> PidlibError:
-    return PidlibError("The file is binary, not text; save the table as CSV or xlsx.")
+def _require_text(raw: bytes) -> None:
+    if len(_CONTROLS.findall(raw, 0, 4096)) > 0.01 * min(len(raw), 4096):
+        raise PidlibError("The file is binary, not text; save the table as CSV or xlsx.")
 
 
 def _read(path: object) -> bytes:
@@ -105,9 +116,8 @@ def _as_utf8(raw: bytes, encoding: str | None, choices: list[str]) -> bytes:
         return raw
     try:
         return _recoded(raw, "utf-8", "strict")
-    except UnicodeError as error:
-        if len(_CONTROLS.findall(raw, 0, 4096)) > 0.01 * min(len(raw), 4096):
-            raise _binary() from error
+    except UnicodeError:
+        _require_text(raw)
     name = _code_page(raw)
     choices.append(
         f"The text is not UTF-8 and was read as {name} ({option('encoding')} changes that)."

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..models.errors import PidlibError
-from ..models.options import option
-from .record import MIN_ROWS, counted
+from ...models.errors import PidlibError
+from ...models.options import option
+from ..record import MIN_ROWS, counted
+from .clock import other_time
 
 
 def row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[str]) -> np.ndarray:
@@ -18,8 +19,7 @@ def row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[s
     if len(back) > 0.2 * len(t) and len(np.unique(t)) < 0.5 * len(t):
         raise PidlibError(
             f"The time goes back at {counted(len(back), 'row')} of {len(t):,}, so it is hardly a "
-            f"time. Name another column with {option('time')}, "
-            f"or give the seconds between rows with {option('dt')}."
+            f"time. {other_time()}"
         )
     largest = back[np.argsort(np.diff(t)[back])[:5]]
     for i in largest if len(back) <= 0.2 * len(t) else ():  # more than that is a shuffle

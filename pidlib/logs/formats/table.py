@@ -9,14 +9,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..models.errors import PidlibError
-from ..models.options import option
-from . import cells, names
+from ...models.errors import PidlibError
+from ...models.options import option
+from .. import names
+from ..limits import MAX_CELLS, too_many
+from ..record import LARGEST
+from . import cells
 from .layout import Layout, find_layout
-from .record import LARGEST
 from .stamps import split_stamp
 
-MAX_CELLS = 20_000_000
 _CHUNK_CELLS = 300_000
 _MOST_LABELS = 10_000
 
@@ -36,7 +37,7 @@ class Column:
     samples: list[str] = field(default_factory=list)
     bad_cell: str = ""  # the first cell that is neither blank nor readable
     doubtful_cell: str = ""  # a cell such as 1,234, if nothing shows which mark is the decimal
-    from_tag: bool = False  # spread from a row for each tag, so that blanks are no fault
+    caution: str = ""  # a warning that is due if this column is used
 
     @property
     def name(self) -> str:
@@ -53,10 +54,7 @@ def read_columns(text: bytes, decimal: str | None, choices: list[str]) -> list[C
     layout = find_layout(text, decimal)
     width = len(layout.names)
     if (size := width * text.count(b"\n", layout.start)) > MAX_CELLS:
-        raise PidlibError(
-            f"The table has {size:,} cells; the limit is {MAX_CELLS:,}. Export only the time, "
-            "the input and the output."
-        )
+        raise too_many("cells", size, MAX_CELLS)
     kinds = [_kind(sample) for sample in layout.samples]
     numeric = [s if kind == "number" else [] for s, kind in zip(layout.samples, kinds, strict=True)]
     marks = [decimal] * width if decimal else cells.choose_decimals(numeric, layout.separator)
@@ -64,7 +62,7 @@ def read_columns(text: bytes, decimal: str | None, choices: list[str]) -> list[C
         choices.append(
             f"Commas in numbers were read as decimal marks ({option('decimal')} changes that)."
         )
-    readers = [_Reader(kind, mark) for kind, mark in zip(kinds, marks, strict=True)]
+    readers = list(map(_Reader, kinds, marks, map(names.is_quality, layout.names)))
     for chunk in _chunks(text, layout):
         chunk = chunk[_holds_sample(chunk, layout)]
         # A surplus number means that a stray separator has shifted the cells of its row.
@@ -136,8 +134,8 @@ def _holds_sample(chunk: np.ndarray, layout: Layout) -> np.ndarray:
 class _Reader:
     """Gathers one column, chunk by chunk."""
 
-    def __init__(self, kind: str, mark: str) -> None:
-        self.kind = kind
+    def __init__(self, kind: str, mark: str, coded: bool) -> None:
+        self.kind, self.coded = kind, coded
         self.decimal, self.doubtful = (".", mark[1:]) if mark[0] == "?" else (mark, "")
         self.values: list[np.ndarray] = []
         self.blank: list[np.ndarray] = []
@@ -151,7 +149,7 @@ class _Reader:
         if self.kind == "number":
             values[~blank] = self._numbers(strings[~blank])
             values[~(abs(values) < LARGEST)] = np.nan
-        else:
+        if self.kind != "number" or self.coded:  # a code such as C0 or 0xFF is no number
             labels = strings.tolist()
             if self.kind == "stamp" and labels:
                 labels, values[:] = zip(*map(split_stamp, labels), strict=True)

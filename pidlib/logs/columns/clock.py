@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.errors import PidlibError
-from ..models.options import option
-from . import names
-from .cells import CLOCK, listed
-from .record import counted
-from .stamps import DAY, dated_seconds
-from .table import Column
+from ...models.errors import PidlibError
+from ...models.options import option
+from .. import names
+from ..formats.cells import CLOCK, listed
+from ..formats.stamps import DAY, dated_seconds
+from ..formats.table import Column
+from ..record import counted
 
 _MIDNIGHT = "The clock passes midnight"
 _UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1.0: "seconds"}
@@ -47,6 +47,27 @@ def is_counter(column: Column) -> bool:
     return runs_on(column) and bool(np.mean(abs(_steps(column)) == 1) > 0.9)
 
 
+def mend_reversed_names(columns: list[Column], warnings: list[str]) -> None:
+    """Turn the header round if the time runs in the column opposite its name."""
+    used = [c for c in columns if not c.blank.all()]
+    for named, opposite in zip(used, reversed(used), strict=True):
+        signal = names.score(opposite.title) or names.time_score(opposite.title) == 1
+        if names.time_score(named.title) < 2 or named.kind != "number" or not signal:
+            continue
+        steps, pace = _steps(named), _steps(opposite)
+        if runs_on(named) or not len(pace) or not (opposite.kind == "stamp" or runs_on(opposite)):
+            continue
+        erratic = min(np.sum(steps > 0), np.sum(steps < 0)) > 0.2 * np.count_nonzero(steps)
+        if names.time_score(opposite.title) < 2 and (erratic or np.ptp(pace) < 1e-6 * abs(pace[0])):
+            warnings.append(
+                f"The time runs under the name {opposite.name!r} and not under {named.name!r}, so "
+                "the names were taken in reverse order. Check the header."
+            )
+            for column, header in zip(used, [(c.title, c.unit) for c in used[::-1]], strict=True):
+                column.title, column.unit = header
+            return
+
+
 def time_columns(columns: list[Column]) -> list[Column]:
     """The columns that tell the time, the most trustworthy first."""
     numeric = [c for c in columns if c.kind == "number" and _steps(c).any()]
@@ -71,8 +92,17 @@ def time_columns(columns: list[Column]) -> list[Column]:
     return found or [c for c in likely if runs_on(c)][:1]
 
 
-def guess_time(columns: list[Column], taken: list[Column]) -> tuple[Column, str]:
-    """The time among columns whose names do not tell, and the reason."""
+def other_time() -> str:
+    return f"Name a column with {option('time')}, or give the seconds per row with {option('dt')}."
+
+
+def guess_time(
+    timers: list[Column], columns: list[Column], taken: list[Column]
+) -> tuple[Column, str]:
+    """The first of `timers`, or else the column that behaves like a time; and the reason."""
+    if timers:
+        stamped = timers[0].kind == "stamp"
+        return timers[0], "because it holds time stamps" if stamped else "by its name"
     free = [c for c in columns if c.kind == "number" and c not in taken and not c.blank.all()]
     named = [c for c in free if names.time_score(c.title) == 2]
     if named:
@@ -91,9 +121,7 @@ def guess_time(columns: list[Column], taken: list[Column]) -> tuple[Column, str]
         if max(np.sum(steps >= 0), np.sum(steps <= 0)) > 0.97 * len(steps) and steps.any():
             return free[0], "because it comes first"
     raise PidlibError(
-        f"None of the columns {listed([c.name for c in columns])} is a time. Give the seconds "
-        f"from one row to the next with {option('dt')}, "
-        f"or name the time column with {option('time')}."
+        f"None of the columns {listed([c.name for c in columns])} is a time. {other_time()}"
     )
 
 
@@ -115,9 +143,7 @@ def read_clock(
 ) -> Clock:
     if column.kind == "text" or np.isnan(column.values).all():
         raise PidlibError(
-            f"The column {column.name!r} holds no times (it has {column.bad_cell!r}); name another "
-            f"with {option('time')}, or give the seconds from one row to the next with "
-            f"{option('dt')}."
+            f"The column {column.name!r} has {column.bad_cell!r}, not times. {other_time()}"
         )
     if column.kind == "stamp":
         return _stamped(column, columns, unit, date_order, choices, warnings)

@@ -1,18 +1,19 @@
 """Where the table is in the text: its separator, its first row, its names and units."""
 
 import csv
+import io
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..models.errors import PidlibError
-from ..models.options import option
-from . import names
+from ...models.errors import PidlibError
+from ...models.options import option
+from .. import names
+from ..limits import LONGEST_LINE, MAX_BYTES, MAX_COLUMNS, MAX_ROWS, too_large, too_long, too_many
 from .cells import is_value, kind_of, tidy
 
-MAX_COLUMNS = 500
 _HEAD_LINES = 1000
-_LONGEST_LINE = 100_000
 _TIME_REMARK = re.compile(r"(?m)(?:^\W*|[,;.] |with )time(?: is)?(?: in| units?)[\s:=,;]+(\w+)")
 
 Row = list[str]
@@ -28,6 +29,28 @@ class Layout:
     samples: list[list[str]]  # for each column, cells from all over the file
 
 
+def as_text(rows: Iterable[list[object]], separator: str) -> bytes:
+    """Rows from another format as a table of text, so that one reader serves them all."""
+    text = io.TextIOWrapper(stream := io.BytesIO(), "utf-8", "replace", newline="")
+    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+    for number, row in enumerate(rows, 1):
+        cells = [" ".join(cell.splitlines()) if type(cell) is str else cell for cell in row]
+        writer.writerow(cells)
+        if number > MAX_ROWS + _HEAD_LINES:
+            raise too_many("rows or more", number, MAX_ROWS)
+        if stream.tell() > MAX_BYTES:
+            raise too_large("As a table, the file")
+    text.flush()
+    return stream.getvalue()
+
+
+def sample_lines(text: bytes) -> list[str]:
+    """Runs of lines from all over the text: single lines could keep missing one of a cycle."""
+    places = range(0, len(text), max(2000, len(text) // 30))
+    runs = (text[at : at + 2000].decode(errors="replace").split("\n")[at > 0 : 60] for at in places)
+    return [line for run in runs for line in run[:-1] if line.strip()]
+
+
 def find_layout(text: bytes, decimal: str | None) -> Layout:
     head, offsets = _head(text)
     spread = _spread(text, offsets[-1])
@@ -38,10 +61,7 @@ def find_layout(text: bytes, decimal: str | None) -> Layout:
     typical = typical[len(typical) // 3 :]  # details above the table may hold numbers too
     width = _width(typical)
     if width > MAX_COLUMNS:
-        raise PidlibError(
-            f"The table has {width:,} columns; the limit is {MAX_COLUMNS}. Export the time, the "
-            "input and the output, each as a column."
-        )
+        raise too_many("columns", width, MAX_COLUMNS)
     kinds = [_usual_kind([row[i] for row in typical if i < len(row)]) for i in range(width)]
     first = _first_data_row(rows, kinds)
     above = [(line, row) for line, row in zip(head[:first], rows, strict=False) if any(row)]
@@ -79,11 +99,8 @@ def find_layout(text: bytes, decimal: str | None) -> Layout:
 def _head(text: bytes) -> tuple[list[str], list[int]]:
     lines, offsets = [], [0]
     for match in re.finditer(rb"[^\n]+", text):
-        if match.end() - match.start() > _LONGEST_LINE:
-            raise PidlibError(
-                f"The file has a line longer than the limit of {_LONGEST_LINE:,} bytes; a log "
-                "needs one row for each sample."
-            )
+        if match.end() - match.start() > LONGEST_LINE:
+            raise too_long()
         lines.append(match[0].decode(errors="replace"))
         offsets.append(match.end() + 1)
         if len(lines) == _HEAD_LINES or match.end() > 300_000 and len(lines) > 50:
@@ -97,7 +114,7 @@ def _spread(text: bytes, start: int) -> list[str]:
     size = 0
     while start < len(text) and size < 200_000:
         end = text.find(b"\n", start) % (len(text) + 1)
-        lines.append(text[start : min(end, start + _LONGEST_LINE)].decode(errors="replace"))
+        lines.append(text[start : min(end, start + LONGEST_LINE)].decode(errors="replace"))
         size += len(lines[-1])
         start = text.find(b"\n", end + len(text) // 300) % (len(text) + 1) + 1
     return lines
@@ -198,7 +215,7 @@ def _rejoined(lines: list[str], separator: str) -> list[Row]:
     whole: list[str] = []
     for line in lines[-40:]:
         if whole and whole[-1].count('"') % 2 and re.search(f'(^|[{separator}])"[^"]*$', whole[-1]):
-            whole[-1] = f"{whole[-1]} {line}"[:_LONGEST_LINE]
+            whole[-1] = f"{whole[-1]} {line}"[:LONGEST_LINE]
         else:
             whole.append(line)
     return [row for line in whole if any(row := _split(line, separator))]
@@ -240,10 +257,11 @@ def _header(rows: list[Row], kinds: list[str]) -> tuple[Row, Row]:
         cells = [cell for cell in row if cell]
         return 2 * sum(map(names.is_unit, cells)) > len(cells)
 
-    def merit(row: Row) -> tuple[bool, int, int]:
+    def merit(row: Row) -> tuple[bool, int, int, int]:
         known = sum(bool(names.score(cell) or names.time_score(cell)) for cell in row)
         on_values = {cell for cell, kind in zip(row, kinds, strict=False) if kind and cell}
-        return sum(map(bool, row)) >= needed - 1, known + len(on_values), -is_units(row)
+        tags = sum(bool(re.search(r"\d\.[A-Z]+$", cell)) for cell in row)  # over descriptions
+        return sum(map(bool, row)) >= needed - 1, known + len(on_values), -is_units(row), tags
 
     if not candidates:
         return [], []

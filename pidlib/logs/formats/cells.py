@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from ..models.errors import PidlibError
-from ..models.options import option
+from ...models.errors import PidlibError
+from ...models.options import option
 
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "\ufeff": None})
 _SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "open": 1.0, "closed": 0.0}

@@ -1,0 +1,1 @@
+"""What the columns mean: the time, the input, the output, and which rows count."""
