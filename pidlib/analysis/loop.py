@@ -12,9 +12,8 @@ from ..models import PID, PidlibError, Plant
 from ..models.errors import positive, require_type
 from ..models.pid import pid_latex
 from ..models.plant import PlantLike, as_plant, is_biproper, plant_latex
-from .engine.iae import ERROR, LOAD, iae, vanishes
-from .engine.pieces import Curves
-from .engine.stepping import died_out, resolved_curves
+from .engine.iae import ERROR, LOAD, iae, vanishes, weighted_iae
+from .engine.stepping import Curves, died_out, resolved_curves
 from .margins import NO_MARGINS, Margins, margins
 from .response import Kind, Response
 from .sensitivity import peak
@@ -105,7 +104,7 @@ class Loop:
         signal = LOAD if _checked(kind) == "input" else ERROR
         if not (self.stable and vanishes(self._open, signal)):
             return math.inf
-        return float(iae(self._open, self._curves, signal)[0])
+        return iae(self._open, self._curves, signal)
 
     @cached_property
     def _curves(self) -> Curves:
@@ -123,7 +122,7 @@ class Loop:
             )
         loop = OpenLoop(loop_form(plant, True, True, pid.tf), (pid.kp, pid.ki, pid.kd))
         curves = resolved_curves(loop, died_out(1e-8), gradient=True)
-        return iae(loop, curves, LOAD if kind == "input" else ERROR)[1:]
+        return weighted_iae(loop, curves, (0, 1) if kind == "input" else (1, 0))[1]
 
     def step(self, kind: Kind = "setpoint", t_end: float | None = None) -> Response:
         """The response to a unit step, up to `t_end` or else until it has died out.

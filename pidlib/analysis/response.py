@@ -10,8 +10,7 @@ from scipy.optimize import brentq
 
 from ..models.errors import PidlibError, positive
 from .engine import pieces
-from .engine.pieces import Curves
-from .engine.stepping import died_out, resolved_curves, too_slow
+from .engine.stepping import Curves, died_out, resolved_curves, too_slow
 from .transfer import OpenLoop
 
 Kind = Literal["setpoint", "input", "output"]
@@ -55,7 +54,7 @@ class Response:
         self._complete = curves.complete
         self._borders = np.append(0.0, np.cumsum(curves.widths * unit))
 
-        error, load, *effort = curves.coefficients[0]
+        error, load, *effort = curves.coefficients
         offset = loop.den[-1] / static
         if kind == "input":
             deviations, finals = [load, error], [loop.form.load[-1] / static, offset - 1]
@@ -206,7 +205,7 @@ def _follow(loop: OpenLoop, stable: bool, kind: Kind, t_end: float | None) -> Cu
     if stable:
         return resolved_curves(loop, died_out(1e-9), effort=effort)
 
-    def far_enough(amplitude: np.ndarray, area: np.ndarray, time: float) -> bool:
+    def far_enough(amplitude: list[float], area: list[float], time: float) -> bool:
         if t_end is None:
             return not amplitude[0] < 100
         return time >= t_end or not amplitude[0] < 1e200

@@ -57,9 +57,9 @@ def derivative(p: Polynomial) -> list[Any]:
 
 def evaluate(p: Polynomial, s: Any) -> Any:
     """Horner's rule, for a number or an array."""
-    value = p[0] + 0 * s
-    for c in p[1:]:
-        value = value * s + c
+    value = p[0] * s + p[1] if len(p) > 1 else p[0] + 0 * s
+    for c in p[2:]:
+        value = value * s + c if c else value * s
     return value
 
 

@@ -32,7 +32,7 @@ def legend(figure: Figure, columns: int = 4) -> None:
     figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)
 
 
-def _styles(labels: Iterable[str]) -> list[dict[str, Any]]:
+def distinct_styles(labels: Iterable[str]) -> list[dict[str, Any]]:
     """Each label's style; a method that comes again is drawn as a variant."""
     seen: Counter[str] = Counter()
     styles = []
@@ -45,7 +45,7 @@ def _styles(labels: Iterable[str]) -> list[dict[str, Any]]:
 
 def plot_tradeoff(axes: Axes, curves: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> None:
     """Cost against robustness. `curves` maps each method's label to its (Ms, J) values."""
-    for (ms, cost), keywords in zip(curves.values(), _styles(curves), strict=True):
+    for (ms, cost), keywords in zip(curves.values(), distinct_styles(curves), strict=True):
         axes.plot(ms, cost, **keywords)
     axes.set(xlabel="peak sensitivity $M_s$", ylabel="cost $J$")
 
@@ -63,7 +63,7 @@ def plot_responses(
     upper, lower = axes
     if setpoint is not None:
         upper.step(*setpoint, where="post", color=GREY, lw=0.9, ls="--", label="setpoint $r$")
-    for response, keywords in zip(responses.values(), _styles(responses), strict=True):
+    for response, keywords in zip(responses.values(), distinct_styles(responses), strict=True):
         t, y, u = (response.t, response.y, response.u) if hasattr(response, "t") else response
         keywords.setdefault("linewidth", 1.4)
         upper.plot(t, y, **keywords)

@@ -215,17 +215,22 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Optimum]:
 
 
 def _extrapolated(solutions: list[Optimum], bounds: list[Bounds]) -> Point:
-    """A guess at the next optimum from the last two. Gains run nearly straight in 1/Ms."""
+    """A guess at the next optimum from the last few. Gains run nearly straight in 1/Ms."""
     last = solutions[-1].point
     if len(solutions) < 2:
         return last
-    first, second, third = (1 / b.ms for b in bounds[-3:])
-    change = (last.gains - solutions[-2].point.gains) * (third - second) / (second - first)
-    return (
-        last._replace(gains=last.gains + change)
-        if (abs(change) <= abs(last.gains) / 2).all()
-        else last
-    )
+    *at, target = (1 / b.ms for b in bounds[-4:])
+    gains = [solution.point.gains for solution in solutions[-3:]]
+    slope = (gains[-1] - gains[-2]) / (at[-1] - at[-2])
+    change = slope * (target - at[-1])
+    if len(gains) == 3:
+        bend = (slope - (gains[1] - gains[0]) / (at[1] - at[0])) / (at[2] - at[0])
+        correction = bend * ((target - at[2]) * (target - at[1]))
+        if (abs(correction) <= 0.3 * abs(change)).all():  # a larger one comes from a corner
+            change += correction
+    if (abs(change) <= abs(last.gains) / 2).all():
+        return last._replace(gains=last.gains + change)
+    return last
 
 
 def _better(a: Optimum, b: Optimum) -> bool:

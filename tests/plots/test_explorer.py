@@ -1,3 +1,4 @@
+import asyncio
 import base64
 import io
 import math
@@ -29,7 +30,9 @@ def pictures(html):
 
 
 def compare(plant, *methods, grid=(1.4, 2.0), **options):
-    return Comparison(Plant.parse(plant), checked_methods(methods), grid, options)
+    comparison = Comparison(Plant.parse(plant), checked_methods(methods), grid, options)
+    comparison.trace()
+    return comparison
 
 
 def test_a_view_holds_what_the_library_gives():
@@ -66,6 +69,21 @@ def test_the_controls_change_the_picture():
     assert "<td>1.30</td>" in second
     live.plant.value = "exp(-s)/s"
     assert len({pictures(html)[0] for html in (first, second, live.view.value)}) == 3
+
+
+def test_in_a_kernel_the_answer_comes_first_and_the_curves_follow():
+    async def type_a_plant():
+        live = Explorer(TEXT, 1.59, ["SIMC PI"], {})
+        live.plant.value = "exp(-s)/s"
+        first = live.view.value
+        assert live.status.value.startswith("Tracing")
+        while live.status.value:
+            await asyncio.sleep(0.01)
+        return first, live.view.value
+
+    first, second = asyncio.run(asyncio.wait_for(type_a_plant(), 120))
+    assert pictures(first)[0] != pictures(second)[0]
+    assert first.partition("<table")[2] == second.partition("<table")[2] != ""
 
 
 def test_a_given_plant_keeps_its_digits():

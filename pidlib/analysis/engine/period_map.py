@@ -3,8 +3,6 @@
 With a delay the period is the delay itself, and the state holds the error over the period before,
 as one polynomial per piece. The delay is then an exact shift, and the map is affine in the gains.
 States are deviations from the final steady state, so every signal decays to exactly zero.
-
-Arrays carry derivatives along their first axis, as `Curves` does.
 """
 
 from collections.abc import Sequence
@@ -30,13 +28,22 @@ class Resolution(NamedTuple):
     halvings: int = 0
 
 
+class Slopes(NamedTuple):
+    """The derivatives of a map's arrays by the three gains, each flattened to (gain, entry)."""
+
+    start: np.ndarray  # relative: every entry changes by the same share
+    advance: np.ndarray | None
+    readout: np.ndarray
+
+
 class PeriodMap(NamedTuple):
     """The signals are the set-point error, the load response and, on request, the effort."""
 
-    start: np.ndarray  # (derivative, 1, state)
-    advance: np.ndarray  # (derivative, state, state), acting on rows
-    readout: np.ndarray  # (derivative, state, signal * piece * term)
+    start: np.ndarray  # (state,)
+    advance: np.ndarray  # (state, state), acting on rows
+    readout: np.ndarray  # (state, signal * piece * term)
     widths: np.ndarray
+    slopes: Slopes | None
 
 
 def period_map(
@@ -44,7 +51,7 @@ def period_map(
 ) -> PeriodMap:
     if not loop.delay:
         return _without_delay(loop, resolution, gradient, effort)
-    return _delayed_form(loop.form, resolution).closed(loop, gradient, effort)
+    return _delayed_form(loop.form, resolution).closed(loop, effort)
 
 
 def mesh(form: LoopForm, halvings: int) -> list[float]:
@@ -82,7 +89,7 @@ def _collocate(chain: Chain, width: float, points: int) -> np.ndarray:
 
 
 def _as_readout(values: np.ndarray, points: int) -> np.ndarray:
-    """(derivative, signal, point, state) values to the layout of `PeriodMap.readout`."""
+    """(derivative, signal, point, state) values to (derivative, state, signal * term)."""
     count, size = values.shape[0], values.shape[-1]
     terms = collocation(points).to_terms @ values.reshape(-1, points, size)
     return terms.reshape(count, -1, size).transpose(0, 2, 1)
@@ -112,12 +119,13 @@ class _DelayedForm:
         errors = [[-c for c in term] for term in form.terms]
         signals = self.values([form.load, *errors])
         # Slot 0 is the constant part of the map and slots 1 to 3 are the parts due to each gain.
-        self.advance = np.zeros((4, size, size))
-        self.advance[0, :, :order] = state.T
-        self.advance[1:, :, order:] = signals[1:].transpose(0, 2, 1)
+        advance = np.zeros((4, size, size))
+        advance[0, :, :order] = state.T
+        advance[1:, :, order:] = signals[1:].transpose(0, 2, 1)
         paired = np.zeros((4, 2, size - order, size))
         paired[0, 1], paired[1:, 0] = signals[0], signals[1:]
-        self.readout = np.ascontiguousarray(_as_readout(paired, points))
+        self.advance = advance.reshape(4, -1)
+        self.readout = _as_readout(paired, points).reshape(4, -1)
         rest = chain.rest()
         self.rest = np.concatenate([rest[1:], np.full(size - order, rest[0])])
 
@@ -125,19 +133,16 @@ class _DelayedForm:
         flat = self.chain.readout(numerators).dot(self.rows.reshape(self.order + 1, -1))
         return flat.reshape(len(numerators), *self.rows.shape[1:])
 
-    def closed(self, loop: OpenLoop, gradient: bool, effort: bool) -> PeriodMap:
-        mix = np.array([1.0, *loop.gains])
-
-        def at_gains(parts: np.ndarray) -> np.ndarray:
-            value = mix.dot(parts.reshape(4, -1)).reshape(1, *parts.shape[1:])
-            return np.concatenate([value, parts[1:]]) if gradient else value
-
-        advance, readout = at_gains(self.advance), at_gains(self.readout)
-        static = loop.den[-1] + loop.num[-1]
-        scale = [-1 / static] + [term[-1] / static**2 for term in loop.form.terms if gradient]
+    def closed(self, loop: OpenLoop, effort: bool) -> PeriodMap:
+        mix, size = np.array([1.0, *loop.gains]), len(self.rest)
+        advance = mix.dot(self.advance).reshape(size, size)
+        readout = mix.dot(self.readout).reshape(size, -1)
         if effort:
-            readout = np.concatenate([readout, advance @ self._effort_readout(loop)], axis=2)
-        return PeriodMap(np.array(scale)[:, None, None] * self.rest, advance, readout, self.widths)
+            readout = np.hstack([readout, advance.dot(self._effort_readout(loop))])
+        static = loop.den[-1] + loop.num[-1]
+        shares = np.array([-term[-1] / static for term in loop.form.terms])
+        slopes = Slopes(shares, self.advance[1:], self.readout[1:])
+        return PeriodMap(self.rest * (-1 / static), advance, readout, self.widths, slopes)
 
     def _effort_readout(self, loop: OpenLoop) -> np.ndarray:
         """The controller applied to the delayed error, which is the effort one period ago."""
@@ -145,7 +150,7 @@ class _DelayedForm:
         if len(loop.effort) > len(loop.den):
             slope = np.kron(np.diag(1 / self.widths), collocation(self.points).slope)
             values[0, :, self.order :] += loop.effort[0] / loop.den[0] * slope
-        return _as_readout(values[None], self.points)
+        return _as_readout(values[None], self.points)[0]
 
 
 _delayed_form = lru_cache(maxsize=4)(_DelayedForm)
@@ -170,9 +175,7 @@ def _without_delay(
     width = _SPAN / 2 ** (resolution.halvings + 1) / max(map(abs, poles))
     states = _collocate(chain, width, resolution.points)[:, :, : len(poles)]
     values = (chain.readout(numerators)[:, 1:] @ states).transpose(1, 0, 2)
-    return PeriodMap(
-        -chain.rest()[None, None, 1:] / den[-1],
-        states[None, -1].transpose(0, 2, 1),
-        _as_readout(values.reshape(-1, signals, *values.shape[1:]), resolution.points),
-        np.array([width]),
-    )
+    readouts = _as_readout(values.reshape(-1, signals, *values.shape[1:]), resolution.points)
+    slopes = Slopes(np.zeros(3), None, readouts[1:].reshape(3, -1)) if gradient else None
+    start = -chain.rest()[1:] / den[-1]
+    return PeriodMap(start, states[-1].T, readouts[0], np.array([width]), slopes)

@@ -10,24 +10,14 @@ TERMS = 16
 CELLS = 64  # a piece is searched for sign changes on this many cells
 
 _IDENTITY = np.eye(TERMS)
-_ORDERS = np.arange(TERMS + 1)
-ON_GRID = chebyshev.chebvander(np.linspace(-1, 1, CELLS + 1), TERMS - 1).T.copy()
+_ORDERS = np.arange(TERMS + 1.0)
+_NODES = np.linspace(-1, 1, CELLS + 1)
+_WIDTHS = np.diff(_NODES, append=1.0)  # the last "cell" is the border with the next piece
+ON_GRID = chebyshev.chebvander(_NODES, TERMS - 1).T.copy()
 DERIVATIVE = np.pad(chebyshev.chebder(_IDENTITY), ((0, 1), (0, 0))).T.copy()
 _PRIMITIVE = chebyshev.chebint(_IDENTITY, lbnd=-1)
 AREA = _PRIMITIVE.sum(axis=0)
 _TAYLOR = np.stack([_PRIMITIVE, np.eye(TERMS + 1, TERMS), np.pad(DERIVATIVE.T, ((0, 1), (0, 0)))])
-
-
-class Curves(NamedTuple):
-    """Signals on common pieces.
-
-    `coefficients` is indexed by (derivative, signal, piece, term). Along the first axis the value
-    comes first and then, if they were asked for, its derivatives by kp, ki and kd.
-    """
-
-    coefficients: np.ndarray
-    widths: np.ndarray
-    complete: bool  # whether the signals had died out by the last piece
 
 
 class Collocation(NamedTuple):
@@ -57,8 +47,8 @@ def sign_changes(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     positive = values > 0
     index = (positive[1:] != positive[:-1]).nonzero()[0]
     piece, cell = np.divmod(index, CELLS + 1)
-    before, inside = values[index], cell < CELLS
-    return piece, (cell + inside * before / (before - values[index + 1])) * (2 / CELLS) - 1, inside
+    before, width = values[index], _WIDTHS[cell]
+    return piece, _NODES[cell] + width * before / (before - values[1:][index]), width > 0
 
 
 def taylor_rows(x: np.ndarray) -> np.ndarray:
@@ -68,7 +58,7 @@ def taylor_rows(x: np.ndarray) -> np.ndarray:
 
 def newton_step(rows: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """The way from each position to the zero beside it, at most one cell."""
-    value, slope = (rows[1:] * coefficients).sum(axis=2)
+    value, slope = np.vecdot(rows[1:], coefficients)
     return -value / np.copysign(np.maximum(abs(slope), abs(value) * (CELLS / 2)) + 1e-300, slope)
 
 

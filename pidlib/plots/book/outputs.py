@@ -15,6 +15,7 @@ from ...models import PidlibError
 from ...models.notation import rounded
 
 SHARPNESS = 1.5  # pixels of the picture for each pixel of the page
+_WHITE = 0xFFFFFFFF
 GLUE_PREFIX = "application/papermill.record/"
 
 
@@ -29,23 +30,23 @@ def png(figure: Figure, dpi: float, colours: int = 128) -> bytes:
     from PIL import Image
 
     plain, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(
-        plain, format="png", dpi=dpi, facecolor="white", pil_kwargs={"compress_level": 0}
-    )
-    picture = Image.open(plain).convert("RGB")
+    figure.savefig(plain, format="tiff", dpi=dpi, facecolor="white")  # the least to encode
+    pixels = np.asarray(Image.open(plain).convert("RGBA")).view(np.uint32)[..., 0]
+    inked = pixels != _WHITE
+    kinds, kind_of, counts = np.unique(pixels[inked], return_inverse=True, return_counts=True)
     # The commonest colours are kept exactly, or a grey grid may turn pink or vanish.
-    pixels = np.asarray(picture.convert("RGBA")).view(np.uint32)[..., 0]
-    kinds, counts = np.unique(pixels.ravel()[::7], return_counts=True)
-    exact = kinds[np.argsort(-counts)[: colours // 4]]
-    rest = picture.quantize(
-        colours - len(exact), Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
-    )
-    entries = np.asarray(rest) + np.uint8(len(exact))
-    for entry, colour in enumerate(exact):
-        entries[pixels == colour] = entry
+    exact = np.argsort(-counts, kind="stable")[: colours // 4]
+    palette, entry_of = [255, 255, 255], np.zeros(len(kinds), np.uint8)
+    if len(kinds):
+        rgb = kinds.view(np.uint8).reshape(1, -1, 4)[..., :3]
+        rest = Image.fromarray(rgb).quantize(colours - len(exact) - 1, Image.Quantize.MAXCOVERAGE)
+        entry_of = np.asarray(rest)[0] + np.uint8(len(exact) + 1)
+        entry_of[exact] = np.arange(1, len(exact) + 1)
+        palette += [*rgb[0, exact].ravel().tolist(), *(rest.getpalette() or ())]
+    entries = np.zeros(pixels.shape, np.uint8)
+    entries[inked] = entry_of[kind_of]
     reduced = Image.fromarray(entries)
-    first = exact.view(np.uint8).reshape(-1, 4)[:, :3].ravel().tolist()
-    reduced.putpalette([*first, *(rest.getpalette() or ())][: 3 * colours])
+    reduced.putpalette(palette[: 3 * colours])
     reduced.save(small, "png")
     return small.getvalue()
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...analysis.loop import Loop
 from ...models import PID, PidlibError, PidlibWarning, Plant
+from ...models.polynomials import in_right_half_plane
 from ...tuning.matching import match_ms
 from ...tuning.optimal import Design, optimal_pid, pareto_front
 from ...tuning.optimiser.bounds import checked_peak
@@ -58,7 +59,7 @@ def _tuner(name: str) -> Tuner:
 
 
 class Comparison:
-    """Several methods on one plant. The trade-off curves are computed once, on `grid`."""
+    """Several methods on one plant. The trade-off curves are computed once, by `trace`."""
 
     def __init__(
         self,
@@ -70,14 +71,19 @@ class Comparison:
         self.plant, self._tuners, self._options = plant, tuners, options
         self._optima: dict[tuple[str, float], Design] = {}
         self._yardstick: Design | None = None
-        grid = sorted(checked_peak("Ms", ms) for ms in grid)
-        for label in (label for label, tuner in tuners.items() if tuner is None):
-            self._follow_front(label, grid)
         self._views: dict[float, LoopsAtMs] = {}
-        for ms in reversed(grid):
+        self._grid = sorted(checked_peak("Ms", ms) for ms in grid)
+        self.traced = False
+
+    def trace(self) -> None:
+        """Compute the views on the grid, down to the lowest Ms that any method reaches."""
+        for label in (label for label, tuner in self._tuners.items() if tuner is None):
+            self._follow_front(label)
+        for ms in reversed(self._grid):
             self._views[ms] = self._view(ms)
             if not self._views[ms].loops:
                 break  # a tighter bound will fail too, and failing is slow
+        self.traced = True
 
     def at(self, ms: float) -> LoopsAtMs:
         """The view at any Ms."""
@@ -87,15 +93,19 @@ class Comparison:
         """Each method's (Ms, J) values, on the grid and in any further views."""
         return {label: _curve(label, [*self._views.values(), *more]) for label in self._tuners}
 
-    def _follow_front(self, label: str, grid: list[float]) -> None:
+    def _follow_front(self, label: str) -> None:
         """One sweep is quicker than single optima, which remain as the way out."""
+        reached = [ms for name, ms in self._optima if name == label]
+        unstable = any(map(in_right_half_plane, self.plant.poles))  # a low Ms is then out of reach
+        grid = [ms for ms in self._grid if not unstable or ms >= min(reached, default=math.inf)]
         with suppress(PidlibError):
             front = pareto_front(self.plant, grid, OPTIMA[label], **self._options)
-            self._optima |= {(label, ms): design for ms, design in zip(grid, front, strict=True)}
-            self._adopt(front[0])
+            for ms, design in zip(grid, front, strict=True):
+                self._adopt(label, ms, design)
 
-    def _adopt(self, design: Design) -> None:
+    def _adopt(self, label: str, ms: float, design: Design) -> None:
         """Measure every cost with the weights of the first optimum that was found."""
+        self._optima[label, ms] = design
         if self._yardstick is None:
             self._yardstick = design
             self._options = {"weights": design.weights, **self._options}
@@ -105,7 +115,7 @@ class Comparison:
             return Loop(self.plant, tuner(self.plant, ms))
         design = self._optima.get((label, ms))
         design = design or optimal_pid(self.plant, ms, OPTIMA[label], **self._options)
-        self._adopt(design)
+        self._adopt(label, ms, design)
         return design.loop
 
     def _view(self, ms: float) -> LoopsAtMs:

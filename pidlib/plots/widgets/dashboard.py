@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from html import escape
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
@@ -19,7 +21,7 @@ from ...analysis.response import Kind
 from ...analysis.transfer import time_scales
 from ...models import PidlibError
 from ..book.outputs import cell_text, png
-from ..figures import PAGE_WIDTH, _styles, plot_tradeoff
+from ..figures import PAGE_WIDTH, distinct_styles, plot_tradeoff
 from ..house import GREY
 from .comparison import Curve, LoopsAtMs
 
@@ -29,17 +31,39 @@ FIXED_LAYOUT: Any = {"figure.constrained_layout.use": False, "figure.autolayout"
 
 
 class Dashboard:
-    """One figure for several views. Its axes suit them all, so that only the curves move."""
+    """One figure, kept for all plants: new axes would take longer than the numbers do."""
 
-    def __init__(self, curves: Mapping[str, Curve], views: Sequence[LoopsAtMs]) -> None:
+    def __init__(self) -> None:
         with rc_context(FIXED_LAYOUT):
             self.figure = Figure(figsize=(PAGE_WIDTH, 5.4))
+        FigureCanvasAgg(self.figure)  # a canvas that stays remembers its typeset labels
         self.figure.subplots_adjust(0.1, 0.18, 0.98, 0.95, wspace=0.28, hspace=0.48)
         *steps, self._nyquist, self._tradeoff = self.figure.subplots(2, 2).flat
         self._steps = dict(zip(STEPS, steps, strict=True))
-        self._styles = dict(zip(curves, _styles(curves), strict=True))
+        for kind, axes in self._steps.items():
+            axes.set(xlabel="time $t$", ylabel="output $y$")
+            axes.set_title(STEPS[kind], y=1)
+            axes.axhline(float(kind == "setpoint"), color=GREY, lw=0.8)
+        self._nyquist.plot(-1, 0, "+", color="black")
+        self._nyquist.set(xlim=(-2.3, 1.0), ylim=(-1.15, 0.85), aspect="equal")
+        self._nyquist.set(xlabel="real part of $GC$", ylabel="imaginary part")
+        self._nyquist.set_title("Nyquist curve and $M_s$ circle", y=1)
+        self._tradeoff.set_title("Place on the trade-off curve", y=1)
+        for axes in self.figure.axes:
+            axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axes.ticklabel_format(axis="y", scilimits=(-2, 4))
+            # Labels in fixed places spare two more measurements of every tick.
+            axes.xaxis.set_label_coords(0.5, -0.17)
+            axes.yaxis.set_label_coords(-0.17, 0.5)
         self._moving: list[Artist] = []
 
+    def arrange(self, curves: Mapping[str, Curve], views: Sequence[LoopsAtMs]) -> None:
+        """Set axes that suit all these views, so that only the curves move between them."""
+        self._clear()
+        for artist in (*self._tradeoff.lines, *self._tradeoff.texts, *self.figure.legends):
+            artist.remove()
+        self._styles = dict(zip(curves, distinct_styles(curves), strict=True))
         loops = {loop for view in views for loop in view.loops.values()}
         self._responses = {(loop, kind): _response(loop, kind) for loop in loops for kind in STEPS}
         # The middle view sets the time axis: the most sluggish would squeeze all the others.
@@ -51,15 +75,7 @@ class Dashboard:
             y = np.concatenate([[0.0], *(self._responses[loop, kind][1] for loop in loops)])
             room = 0.06 * np.ptp(y) or 1.0
             axes.set(xlim=(0, end or 1.0), ylim=(y.min() - room, y.max() + room))
-            axes.set(xlabel="time $t$", ylabel="output $y$")
-            axes.set_title(STEPS[kind], y=1)
-            axes.axhline(float(kind == "setpoint"), color=GREY, lw=0.8)
-        self._frame_nyquist()
         self._frame_tradeoff(curves, drawn)
-        for axes in self.figure.axes:
-            axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axes.ticklabel_format(axis="y", scilimits=(-2, 4))
         present = {label for view in views for label in view.loops}
         handles = [
             line
@@ -68,16 +84,9 @@ class Dashboard:
         ]
         self.figure.legend(handles=handles, loc="lower center", ncols=min(len(handles), 4))
 
-    def _frame_nyquist(self) -> None:
-        self._nyquist.plot(-1, 0, "+", color="black")
-        self._nyquist.set(xlim=(-2.3, 1.0), ylim=(-1.15, 0.85), aspect="equal")
-        self._nyquist.set(xlabel="real part of $GC$", ylabel="imaginary part")
-        self._nyquist.set_title("Nyquist curve and $M_s$ circle", y=1)
-
     def _frame_tradeoff(self, curves: Mapping[str, Curve], views: Sequence[LoopsAtMs]) -> None:
         axes = self._tradeoff
         plot_tradeoff(axes, curves)
-        axes.set_title("Place on the trade-off curve", y=1)
         marks = [
             (view.loops[label].ms, cost)
             for view in views
@@ -97,9 +106,12 @@ class Dashboard:
         with rc_context(FIXED_LAYOUT):
             return png(self.figure, dpi, colours)
 
-    def _draw(self, view: LoopsAtMs) -> None:
+    def _clear(self) -> None:
         while self._moving:
             self._moving.pop().remove()
+
+    def _draw(self, view: LoopsAtMs) -> None:
+        self._clear()
         circle = Circle((-1, 0), 1 / view.ms, facecolor="#eeeeee", edgecolor=GREY, lw=0.8)
         self._moving.append(self._nyquist.add_patch(circle))
         for label, loop in view.loops.items():
@@ -117,6 +129,7 @@ class Dashboard:
         self._moving += axes.plot(x, y, **self._styles[label])
 
 
+@lru_cache(maxsize=8)
 def _response(loop: Loop, kind: Kind) -> tuple[np.ndarray, np.ndarray, float]:
     """(t, y) until the response has died out, and how much of it is worth showing."""
     with suppress(PidlibError):

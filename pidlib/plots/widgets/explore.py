@@ -1,6 +1,7 @@
 """The explorer: live in Jupyter, and over precomputed positions on the static page."""
 
-from collections.abc import Iterable
+import asyncio
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +20,7 @@ ALT = (
     "Four panels: the responses to a setpoint step and to an input disturbance, the Nyquist curves "
     "with the Ms circle, and each controller's place on its curve of cost against Ms."
 )
+_BREATH = 0.05  # seconds, for the answer to leave the kernel
 NO_KERNEL = "Run this cell in Jupyter to start the live explorer."
 
 
@@ -56,26 +58,41 @@ class Explorer:
         self.box.add_class("pidlib-explorer")
         for control in (self.plant, self.ms):
             control.observe(self.update, "value")
+        self._dashboard = Dashboard()
         self.update()
 
     def update(self, change: Any = None) -> None:
-        """Recompute and redraw. A picture is never left standing for a setting that failed."""
-        html, self.status.value = "", "Computing…"
+        """Recompute and redraw. A picture is never left standing for a setting that failed.
+
+        A new plant's answer is shown first. Its trade-off curves take several times as long, and
+        follow as soon as the kernel is free.
+        """
+        html, status, self.status.value = "", "", "Computing…"
         try:
-            html = self._html(self._compare(self.plant.value), self.ms.value)
+            comparison = self._compare(self.plant.value)
+            view = comparison.at(self.ms.value)
+            if view.loops and not comparison.traced:
+                if change and _when_free(self.update):
+                    status = "Tracing the trade-off curves…"
+                else:
+                    comparison.trace()
+            html = settings_html(view)
+            if view.loops:
+                self._dashboard.arrange(comparison.curves(view), [view])
+                html = image_html(self._dashboard.picture(view, SHARPNESS * DPI, 128), ALT) + html
         except PidlibError as error:
             html = notes_html([str(error)])
         finally:
-            self.view.value, self.status.value = html, ""
+            self.view.value, self.status.value = html, status
 
-    @staticmethod
-    def _html(comparison: Comparison, ms: float) -> str:
-        view = comparison.at(ms)
-        if not view.loops:
-            return settings_html(view)
-        dashboard = Dashboard(comparison.curves(view), [view])
-        picture = dashboard.picture(view, SHARPNESS * DPI, 128)
-        return image_html(picture, ALT) + settings_html(view)
+
+def _when_free(work: Callable[[], None]) -> bool:
+    """Leave `work` to the kernel's event loop, if there is one."""
+    try:
+        asyncio.get_running_loop().call_later(_BREATH, work)
+    except RuntimeError:
+        return False
+    return True
 
 
 def explorer(
@@ -127,12 +144,14 @@ def ms_slider(
     if not positions:
         raise PidlibError("positions is empty; give values of Ms, such as [1.4, 1.6, 2].")
     comparison = Comparison(plant, checked_methods(methods), positions, options)
+    comparison.trace()
     views = [view for view in map(comparison.at, positions) if view.loops]
     if not views:
         notes = comparison.at(positions[-1]).notes
         publish({"text/html": notes_html(notes), "text/plain": "\n".join(notes)})
         return
-    dashboard = Dashboard(comparison.curves(*views), views)
+    dashboard = Dashboard()
+    dashboard.arrange(comparison.curves(*views), views)
     frames = [
         Frame(f"Ms = {view.ms:.2f}", dashboard.picture(view, DPI, COLOURS), settings_html(view))
         for view in views

@@ -5,11 +5,13 @@ peaks can touch the bound at once without making a corner.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...analysis.transfer import scaled, time_scales
+from ...analysis.zoom import lowest
 from ...models import PidlibError, Plant
 from ...models import polynomials as poly
 from ...models.errors import finite
@@ -18,6 +20,8 @@ from ...models.polynomials import in_right_half_plane
 _BAND = 12  # grid cells
 _TURNING = 40.0  # radians of delay, beyond which the phase is taken to be the worst possible
 _AXIS = 1j + 1e-9  # just right of the imaginary axis, where undamped poles are finite
+_RESOLVED_PEAK = 3.0  # up to this Ms or Mt, a peak spans many cells
+_NEAR = 1.05  # a peak within this factor of its bound, on the grid, is looked at closely
 
 
 class Bounds(NamedTuple):
@@ -54,8 +58,14 @@ class Spectrum:
         self.longest_ti = self.slowest * (3e4 if unstable else 30)
         self.w = w = self._grid(0.03 / self.longest_ti, 300 / min(times + [tf] * (tf > 0)))
         self.response, self.terms = self.at(w)
-        self.turning = w * plant.delay > _TURNING
-        self._bands = np.arange(0, len(w) - 1, _BAND)[:, None] + np.arange(_BAND + 1)
+        self._turns_from = _TURNING / plant.delay if plant.delay else math.inf
+        self.turning = w > self._turns_from
+        # Real and imaginary parts side by side, so that real gains need no conversion.
+        self._loops = (self.terms * self.response).view(float)
+        self._first_nodes = np.arange(0, len(w) - 1, _BAND)
+        self._bands = self._first_nodes[:, None] + np.arange(_BAND + 1)
+        self._ends = w[:-1:_BAND], w[_BAND::_BAND]
+        self._parabolas = _parabolas(w)
 
     def _grid(self, low: float, high: float) -> np.ndarray:
         """Nodes at equal steps of a clock that runs faster wherever the response changes faster."""
@@ -78,64 +88,102 @@ class Spectrum:
         """The plant, with the gains' sign taken into it, and the terms 1, 1/s and s/(tf s + 1)."""
         g, s = self._scaled, _AXIS * w
         x = s * g.unit
-        response = poly.evaluate(g.num, x) / poly.evaluate(g.den, x) * self.sign
-        terms = np.ones((3, len(w)), dtype=complex)
-        terms[1], terms[2] = 1 / s, s / (self.tf * s + 1) if self.tf else s
+        response = poly.evaluate([self.sign * c for c in g.num], x) / poly.evaluate(g.den, x)
+        terms = np.empty((3, *w.shape), dtype=complex)
+        terms[0], terms[1], terms[2] = 1, 1 / s, s / (self.tf * s + 1) if self.tf else s
         return response * np.exp(-1j * self.plant.delay * w) if g.delay else response, terms
 
-    def loop(self, controller: np.ndarray) -> np.ndarray:
-        return _worst_phase(controller * self.response, self.turning)
+    def loop(self, gains: np.ndarray) -> np.ndarray:
+        """L on the grid."""
+        return _worst_phase(gains.dot(self._loops).view(complex), self.turning)
+
+    def loops(self, gains: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """L as (row of gains, node), at its true phase."""
+        return gains.dot(self._loops.view(complex).take(nodes, axis=1).view(float)).view(complex)
 
     def natural_steps(self, gains: np.ndarray) -> np.ndarray:
         """For each gain, the change that would move 1 + L by its own size at some frequency."""
-        distance = abs(1 + self.loop(gains.dot(self.terms)))
-        return 1 / abs(self.terms * (self.response / distance)).max(axis=1)
+        return 1 / (abs(self._loops.view(complex)) / abs(1 + self.loop(gains))).max(axis=1)
 
     def log_peaks(self, gains: np.ndarray, kinds: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """The logarithm of each band's peak, as (kind, band), and its gradient by the gains.
+        """The logarithm of each band's peak, as (kind, band), and its gradient, as (gain, peak).
 
         Kinds 0, 1 and 2 are S, T and CS. A peak's own movement does not change its height.
         """
-        controller = gains.dot(self.terms)
-        loop = self.loop(controller)
-        distance = abs(1 + loop)
-        sizes = [abs((loop, controller)[kind - 1]) + 1e-100 if kind else 1.0 for kind in kinds]
-        w = self._locate(np.square([distance / size for size in sizes]))
-
-        response, terms = self.at(w.ravel())
-        controller = gains.dot(terms)
-        turning = w.ravel() * self.plant.delay > _TURNING
+        w = self._locate(gains, kinds).ravel()
+        response, terms = self.at(w)
+        controller, turning = gains.dot(terms), w > self._turns_from
         loop = _worst_phase(controller * response, turning)
-        relative = terms / controller
-        through_loop = np.where(turning, relative.real, relative) * (loop / (1 + loop))
-        heights = -np.log(abs(1 + loop)).reshape(w.shape)
-        slopes = -through_loop.real.T.reshape(*w.shape, 3)
+        peaks = 1 / (1 + loop)
+        # With r = term / C, the logarithm of S changes by r (S - 1), and those of T and CS by r S.
+        factor, relative, bands = peaks.copy(), terms / controller, len(self._bands)
+        np.copyto(relative.imag, 0, where=turning)
         for row, kind in enumerate(kinds):
+            part = slice(row * bands, (row + 1) * bands)
             if kind:
-                part = slice(row * w.shape[1], (row + 1) * w.shape[1])
-                heights[row] += np.log(abs((loop, controller)[kind - 1][part]))
-                slopes[row] += relative[:, part].real.T
-        return heights, slopes
+                peaks[part] *= (loop, controller)[kind - 1][part]
+            else:
+                factor[part] -= 1
+        return np.log(abs(peaks)).reshape(-1, bands), (relative * factor).real
 
-    def _locate(self, values: np.ndarray) -> np.ndarray:
-        """The frequency of each row's minimum in each band, by a parabola through three nodes."""
-        bands, grid = self._bands, self.w
-        i = values[:, bands].argmin(axis=2) + bands[:, 0]
-        w = grid[i]
-        row, band = ((i > 0) & (i < len(grid) - 1)).nonzero()
-        i = i[row, band]
-        middle = values[row, i]
-        rise_left, rise_right = values[row, i - 1] - middle, values[row, i + 1] - middle
-        dip = (rise_left > 0) & (rise_right > 0)
-        row, band, i = row[dip], band[dip], i[dip]
-        left, right = grid[i] - grid[i - 1], grid[i + 1] - grid[i]
-        pull_right, pull_left = rise_left[dip] * right, rise_right[dip] * left
-        vertex = grid[i] + (pull_right * right - pull_left * left) / (2 * (pull_right + pull_left))
-        start = band * _BAND
-        w[row, band] = np.minimum(np.maximum(vertex, grid[start]), grid[start + _BAND])
-        return w
+    def _locate(self, gains: np.ndarray, kinds: list[int]) -> np.ndarray:
+        """The frequency of each band's peak, as (kind, band), by a parabola through three nodes."""
+        loop = self.loop(gains)
+        distance, inverse = abs(1 + loop), np.empty((len(kinds), len(loop)))
+        for row, kind in enumerate(kinds):
+            size = abs(gains.dot(self.terms) if kind == 2 else loop) + 1e-100 if kind else 1.0
+            np.divide(distance, size, inverse[row])
+        inverse *= inverse  # smooth even where the peak is sharp
+        nodes = inverse.take(self._bands, axis=1).argmin(axis=2) + self._first_nodes
+        around = inverse.take(nodes[..., None] + _around(len(kinds), len(loop)), mode="clip")
+        fall, bend = np.vecdot(self._parabolas.take(nodes, axis=1), around)
+        # With no dip the quotient is vast, and leads downhill to the band's end.
+        vertex = self.w[nodes] + fall / np.maximum(bend, 1e-9 * abs(fall) / self.w[nodes] + 1e-300)
+        return np.minimum(np.maximum(vertex, self._ends[0]), self._ends[1])
+
+    def proves(self, gains: np.ndarray, bounds: Bounds) -> bool:
+        """Whether a stable loop surely meets the bounds. If not, the exact peaks must decide.
+
+        The grid misses nothing while L keeps well away from -1, is large below the grid, and is
+        taken at its worst phase above it. Each dip that comes near a bound is then closed in on.
+        """
+        loop = self.loop(gains)
+        if min(bounds[:2]) > _RESOLVED_PEAK or bounds.mks < math.inf:
+            return False
+        if abs(loop[0]) < 10 or not self.turning[-1]:
+            return False
+
+        def room(loop: np.ndarray) -> np.ndarray:
+            return abs(1 + loop) / np.maximum(1 / bounds.ms, abs(loop) / bounds.mt)
+
+        def between(w: np.ndarray) -> np.ndarray:
+            response, terms = self.at(w)
+            loops = response * gains.dot(terms.reshape(3, -1)).reshape(w.shape)
+            return room(_worst_phase(loops, w > self._turns_from))
+
+        on_grid = room(loop)
+        left, middle, right = on_grid[:-2], on_grid[1:-1], on_grid[2:]
+        i = ((middle < _NEAR) & (middle <= left) & (middle <= right)).nonzero()[0]
+        _, least = lowest(between, self.w[i], self.w[i + 2], flat=1e-4)
+        return bool(min([on_grid.min(), *least]) > 1 + 1e-7)
+
+
+@lru_cache(maxsize=16)
+def _around(rows: int, length: int) -> np.ndarray:
+    """What leads from a node's number to the flat index of it and its neighbours, in each row."""
+    return np.arange(rows)[:, None, None] * length + np.arange(-1, 2)
+
+
+def _parabolas(w: np.ndarray) -> np.ndarray:
+    """Weights on a node and its neighbours: the ratio of the two sums is the way to the vertex."""
+    weights = np.zeros((2, len(w), 3))
+    left, right = w[1:-1] - w[:-2], w[2:] - w[1:-1]
+    weights[0, 1:-1, 0], weights[0, 1:-1, 2] = right * right, -left * left
+    weights[1, 1:-1, 0], weights[1, 1:-1, 2] = 2 * right, 2 * left
+    weights[:, :, 1] = -weights[:, :, 0] - weights[:, :, 2]
+    return weights
 
 
 def _worst_phase(loop: np.ndarray, turning: np.ndarray) -> np.ndarray:
-    loop[turning] = -np.minimum(abs(loop[turning]), 1 - 1e-9)
+    np.copyto(loop, -np.minimum(abs(loop), 1 - 1e-9), where=turning)
     return loop

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.optimize import nnls
 
 from .bounds import Bounds, Spectrum
@@ -20,14 +20,21 @@ Objective = Callable[[np.ndarray], tuple[float, np.ndarray] | None]
 
 SLACK = 1e-7  # the relative excess over a bound that still counts as meeting it
 _LONGEST_STEP = np.array([0.5, 2.0, 0.5, 1.0])  # in the units of `Descent._units`
+# What most plants show at their optimum, in those units: the first guess at the curvature.
+_USUAL_CURVATURE = np.array(
+    [[4, -1.4, -1.7, 0], [-1.4, 3, -2.4, 0], [-1.7, -2.4, 8, 0], [0, 0, 0, 1]]
+)
 _SAME_OPTIMUM = 0.08  # a distance in those units
+_GAIN_SHARE = 0.5
 _MAX_STEPS = 120
-_TOLERANCE = 1e-7  # what a last step may still gain, as a share of the cost
+_TOLERANCE = 1e-6  # what a last step may still gain, as a share of the cost
 _LEAST_PROMISE = 1e-8  # a step that promises less than this share of the cost is not taken
 _LEAST_RADIUS = 1e-6  # of the trust region, as a share of the longest step
 _SHRINK_IF_UNSTABLE, _SHRINK_IF_WORSE, _GROW = 0.3, 0.5, 3.0  # factors on that radius
 _GOOD_STEP = 0.2  # the share of its promise that a step must keep for the radius to grow
 _RESCALE_AFTER = 2.0  # longest steps travelled
+_MET = 1e-12  # an excess over a linear constraint that is only rounding
+_NO_FLOOR, _LEAST_LOG_FACTOR = -1e300, -0.02
 _CORRECTIONS, _LAST_CORRECTIONS = 2, 4  # steps back onto the bounds
 
 
@@ -41,11 +48,8 @@ class _Limits(NamedTuple):
     """Constraints as values that must not be positive, with their Jacobian."""
 
     values: np.ndarray
-    jacobian: np.ndarray
-
-    @property
-    def violation(self) -> float:
-        return max(float(self.values.max()), 0.0)
+    jacobian: np.ndarray  # (variable, constraint)
+    violation: float
 
 
 class Descent:
@@ -68,14 +72,17 @@ class Descent:
         any_sign: bool = False,
     ) -> None:
         self.spectrum, self.objective, self.excess_only = spectrum, objective, excess_only
-        self.free = np.array(free + [3] * excess_only)
-        self._box_rows = np.concatenate([np.eye(len(self.free)), -np.eye(len(self.free))])
+        self.free = free + [3] * excess_only
+        self._selection = np.eye(4)[self.free]
+        self._box = np.hstack([np.eye(len(self.free)), -np.eye(len(self.free))])
+        self._is_gain = self._selection.dot([1, 0, 1, 0])
+        self._longest = _LONGEST_STEP[self.free]
         self.kinds = [kind for kind, bound in enumerate(bounds) if math.isfinite(bound)]
         self.held = [self.kinds.index(kind) for kind in held]
-        self.log_bounds = np.log([[bounds[kind]] for kind in self.kinds])
-        self.floor = np.array([0, math.log(least_ki) if least_ki else -np.inf, 0, -0.02])
-        if any_sign:
-            self.floor[[0, 2]] = -np.inf
+        self.log_bounds = np.array([[math.log(bounds[kind])] for kind in self.kinds])
+        least = _NO_FLOOR if any_sign else 0.0
+        floor = least, math.log(least_ki) if least_ki else _NO_FLOOR, least, _LEAST_LOG_FACTOR
+        self._floor = self._selection.dot(floor)
 
     def excess(self, gains: np.ndarray) -> float:
         """The logarithm of the worst ratio of a peak to its bound."""
@@ -88,68 +95,79 @@ class Descent:
 
         A search that arrives beside one of the `known` optima ends there.
         """
-        x = _variables(gains)
+        x, others = self._variables(gains), [self._variables(other.gains) for other in known]
         if self.excess_only:
-            x[3] = max(self.excess(gains), self.floor[3])
+            x[-1] = max(self.excess(gains), _LEAST_LOG_FACTOR)
         if (outcome := self._cost(x)) is None:
             return None
         (cost, slope), limits, units = outcome, self._limits(x), self._units(x)
-        hessian = np.diag(units**-2.0) if curvature is None else curvature
+        usual = self._selection.dot(_USUAL_CURVATURE).dot(self._selection.T) / (
+            units[:, None] * units
+        )
+        hessian = usual if curvature is None else curvature
         best, radius, penalty, travelled = None, 1.0, 0.0, 0.0
-        for _ in range(_MAX_STEPS):
+        for steps in range(_MAX_STEPS):
             # 1. Keep the best feasible point, and stop beside an optimum that is already known.
             violation = limits.violation
             if violation <= SLACK and (best is None or cost < best.log_cost):
-                best = Point(cost, _gains(x), hessian)
-            for other in known:
-                distance = abs(_variables(other.gains)[self.free] - x[self.free]) / units
-                if distance.max() < _SAME_OPTIMUM and cost + 5 * violation >= other.log_cost:
+                best = Point(cost, self._gains(x), hessian)
+            for other, there in zip(known, others, strict=True):
+                # Beside a resonance the units are tiny, and the gains themselves are fairer.
+                scale = np.maximum(units, _GAIN_SHARE * abs(there) * self._is_gain)
+                beside = _longest((there - x) / scale) < _SAME_OPTIMUM
+                if beside and cost + 5 * violation >= other.log_cost:
                     return other
             # 2. Solve the quadratic model within the trust region.
-            reach = radius * _LONGEST_STEP[self.free] * units
-            step, multipliers, repaired = self._step(x, hessian, slope, limits, reach)
+            reach = radius * self._longest * units
+            step, chosen, multipliers, repaired = self._step(x, hessian, slope, limits, reach)
             # 3. Price the violation above its multipliers, so that the step lowers the merit
             # function, cost + penalty * violation. `promised` is the fall that the model predicts.
-            penalty = max(1.5 * multipliers.sum() + 0.01, penalty / 2)
+            penalty = max(1.5 * sum(multipliers.tolist()) + 0.01, penalty / 2)
+            rise = float(slope.dot(step))
             if repaired < 1:
-                penalty = max(penalty, 10 * abs(slope.dot(step)) / (repaired * violation + 1e-12))
-            promised = penalty * repaired * violation - slope.dot(step)
+                penalty = max(penalty, 10 * abs(rise) / (repaired * violation + 1e-12))
+            promised = penalty * repaired * violation - rise
             if (
                 radius < _LEAST_RADIUS
                 or (promised < _LEAST_PROMISE and violation <= SLACK)
-                or not step.any()
+                or not any(step.tolist())
             ):
                 break
 
             # 4. Try the step on the bounds, which are cheap. A last, tiny step needs no response.
             trial = self._moved(x, step)
             trial_limits = self._limits(trial)
-            settled = radius == 1 and step.dot(hessian).dot(step) < _TOLERANCE
-            if settled and trial_limits.violation <= SLACK and not self.excess_only:
-                return Point(cost + slope.dot(step), _gains(trial), hessian)
-            for _ in range(_CORRECTIONS):  # the bounds are curved: step back onto them
-                if penalty * (trial_limits.violation - (1 - repaired) * violation) < promised / 2:
+            # A curvature that is only guessed may be far too high, and make a step seem the last.
+            learnt = curvature is not None or steps > len(x) + 1
+            tiny = step.dot(hessian).dot(step) < (_TOLERANCE if learnt else _LEAST_PROMISE)
+            settled = tiny and radius == 1 and not self.excess_only
+            # The bounds are curved: step back onto them.
+            enough = SLACK if settled else (1 - repaired) * violation + promised / (2 * penalty)
+            for _ in range(_CORRECTIONS):
+                if trial_limits.violation < enough:
                     break
                 back = self._step(trial, hessian, 0 * slope, trial_limits, reach)[0]
                 trial = self._moved(trial, back)
                 trial_limits = self._limits(trial)
+            if settled and trial_limits.violation <= SLACK:
+                return Point(cost + slope.dot(trial - x), self._gains(trial), hessian)
             # 5. Pay for the response, and learn the curvature whether the step is kept or not.
-            move = trial[self.free] - x[self.free]
-            length = float(abs(move / reach).max())
+            move = trial - x
+            length = _longest(move / reach)
             if (outcome := self._cost(trial)) is None:
                 radius *= _SHRINK_IF_UNSTABLE * min(length, 1)
                 continue
-            change = outcome[1] - slope + multipliers.dot(trial_limits.jacobian - limits.jacobian)
-            hessian = _updated(hessian, move, change)
+            turned = (trial_limits.jacobian - limits.jacobian).take(chosen, axis=1).dot(multipliers)
+            hessian = _updated(hessian, move, outcome[1] - slope + turned)
             # 6. Keep the step if the merit fell, and resize the trust region.
             gained = cost - outcome[0] + penalty * (violation - trial_limits.violation)
             if gained <= 0:
                 radius *= _SHRINK_IF_WORSE * min(length, 1)
                 continue
             x, (cost, slope), limits = trial, outcome, trial_limits
+            travelled += length * radius
             if gained > _GOOD_STEP * promised:
                 radius = min(1.0, _GROW * radius)
-            travelled += float(abs(move / units / _LONGEST_STEP[self.free]).max())
             if (
                 travelled > _RESCALE_AFTER
             ):  # what was learnt about scale and curvature is out of date
@@ -162,41 +180,59 @@ class Descent:
                 limits = self._limits(x := self._moved(x, back))
             outcome = self._cost(x) if limits.violation <= SLACK else None
             if outcome and (best is None or outcome[0] < best.log_cost):
-                return Point(outcome[0], _gains(x), hessian)
+                return Point(outcome[0], self._gains(x), hessian)
         return best
 
     def _units(self, x: np.ndarray) -> np.ndarray:
-        kp, _, kd = self.spectrum.natural_steps(_gains(x))
+        kp, _, kd = self.spectrum.natural_steps(self._gains(x))
         return np.array([kp, 1.0, kd, 1.0])[self.free]
 
+    def _variables(self, gains: np.ndarray) -> np.ndarray:
+        kp, ki, kd = gains.tolist()
+        return self._selection.dot([kp, math.log(ki) if ki else 0.0, kd, 0.0])
+
+    def _gains(self, x: np.ndarray) -> np.ndarray:
+        gains = x.dot(self._selection)[:3]
+        gains[1] = math.exp(gains[1]) if 1 in self.free else 0.0
+        return gains
+
     def _moved(self, x: np.ndarray, step: np.ndarray) -> np.ndarray:
-        moved = x.copy()
-        moved[self.free] += step
-        on_floor = x[self.free] - self.floor[self.free] + step <= 1e-9 * abs(step)
-        moved[self.free[on_floor]] = self.floor[self.free[on_floor]]
-        return moved
+        """A variable that reaches its floor lands on it exactly."""
+        parts = zip(x.tolist(), step.tolist(), self._floor.tolist(), strict=True)
+        return np.array(
+            [low if at - low + by <= 1e-9 * abs(by) else at + by for at, by, low in parts]
+        )
+
+    def _by_variables(self, slopes: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """From derivatives by the gains, along the first axis, to those by the variables."""
+        chain = self._selection[:, :3].copy()
+        chain[1:2, 1] *= gains[1]
+        return chain.dot(slopes)
 
     def _cost(self, x: np.ndarray) -> tuple[float, np.ndarray] | None:
-        gains = _gains(x)
-        if not gains.any() or (outcome := self.objective(gains)) is None:
+        gains = self._gains(x)
+        if not any(gains.tolist()) or (outcome := self.objective(gains)) is None:
             return None
         if self.excess_only:
-            return float(x[3]), np.eye(len(self.free))[-1]
-        return outcome[0], (outcome[1] * (1, gains[1], 1))[self.free]
+            return float(x[-1]), self._selection[:, 3]
+        return outcome[0], self._by_variables(outcome[1], gains)
 
     def _limits(self, x: np.ndarray) -> _Limits:
-        gains = _gains(x)
+        gains = self._gains(x)
         heights, slopes = self.spectrum.log_peaks(gains, self.kinds)
-        heights -= self.log_bounds + x[3]
-        values, jacobian = heights.ravel(), np.full((heights.size, 4), -1.0)
-        jacobian[:, :3] = slopes.reshape(-1, 3) * (1, gains[1], 1)
+        heights -= self.log_bounds
+        values, jacobian = heights.ravel(), self._by_variables(slopes, gains)
+        if self.excess_only:
+            values, jacobian[-1] = values - x[-1], -1.0
         for row in self.held:
             top = row * heights.shape[1] + heights[row].argmax()
             values = np.append(values, -values[top] - SLACK)
-            jacobian = np.vstack([jacobian, -jacobian[top]])
+            jacobian = np.hstack([jacobian, -jacobian[:, top, None]])
         # Levelling off keeps bands that are far from their bound from steering the step.
         level = np.tanh(values / 2)
-        return _Limits(2 * level, jacobian[:, self.free] * (1 - level * level)[:, None])
+        return _Limits(
+            2 * level, jacobian * (1 - level * level), max(2 * level.item(level.argmax()), 0.0)
+        )
 
     def _step(
         self,
@@ -205,20 +241,20 @@ class Descent:
         slope: np.ndarray,
         limits: _Limits,
         reach: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray, float]:
-        """The step, its multipliers, and the share of the violation that it can remove."""
-        bands = len(limits.values) - len(self.held)
-        near = (limits.values + abs(limits.jacobian).dot(reach))[:bands] > 0
-        chosen = near.nonzero()[0]
-        box = [reach, np.minimum(reach, x[self.free] - self.floor[self.free])]
-        multipliers = np.zeros(len(limits.values))
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """The step, the constraints in reach, their multipliers, and the share of the violation
+        that the step can remove."""
+        values, jacobian, violation = limits
+        bands = len(values) - len(self.held)
+        chosen = (reach.dot(abs(jacobian)) > -values)[:bands].nonzero()[0]
+        downwards = np.minimum(reach, x - self._floor)
         for repaired in (1.0, 0.5, 0.2, 0.05, 0.01):
-            allowed = (1 - repaired) * limits.violation
+            allowed = (1 - repaired) * violation
             while solution := _quadratic_program(
                 hessian,
                 slope,
-                np.concatenate([limits.jacobian[chosen], self._box_rows]),
-                np.concatenate([allowed - limits.values[chosen], *box]),
+                np.concatenate([jacobian.take(chosen, axis=1), self._box], axis=1),
+                np.concatenate([allowed - values[chosen], reach, downwards]),
             ):
                 # A peak is held up only once the step would let all of its kind fall. Holding it
                 # always would trap the search where one peak takes over from another.
@@ -229,55 +265,80 @@ class Descent:
                     and self._highest(limits, solution[0], row) < -SLACK - allowed
                 ]
                 if not fallen:
-                    multipliers[chosen] = solution[1][: len(chosen)]
-                    return solution[0], multipliers, repaired
+                    return solution[0], chosen, solution[1][: len(chosen)], repaired
                 chosen = np.append(chosen, fallen)
-        return 0 * reach, multipliers, 0.0
+        return 0 * reach, chosen, np.zeros(len(chosen)), 0.0
 
     def _highest(self, limits: _Limits, step: np.ndarray, row: int) -> float:
-        after = (limits.values + limits.jacobian.dot(step))[: -len(self.held)]
+        after = (limits.values + step.dot(limits.jacobian))[: -len(self.held)]
         return float(after.reshape(len(self.kinds), -1)[row].max())
 
 
-def _variables(gains: np.ndarray) -> np.ndarray:
-    return np.array([gains[0], math.log(gains[1]) if gains[1] else -np.inf, gains[2], 0.0])
-
-
-def _gains(x: np.ndarray) -> np.ndarray:
-    return np.array([x[0], math.exp(x[1]), x[2]])
+def _longest(step: np.ndarray) -> float:
+    return max(map(abs, step.tolist()))
 
 
 def _updated(hessian: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Powell's damped BFGS update, which keeps the matrix positive definite."""
     image = hessian.dot(move)
-    expected, seen = move.dot(image), move.dot(change)
+    expected, seen = float(move.dot(image)), float(move.dot(change))
     if not expected > 1e-14:
         return hessian
     if seen < 0.2 * expected:
         share = 0.8 * expected / (expected - seen)
         change, seen = share * change + (1 - share) * image, 0.2 * expected
-    updated = hessian + change[:, None] * change / seen - image[:, None] * image / expected
-    return updated + np.diag(1e-10 * abs(updated.diagonal()))
+    both = np.array([change, image])
+    updated = hessian + (both.T * (1 / seen, -1 / expected)).dot(both)
+    updated.ravel()[:: len(move) + 1] *= 1 + 1e-10
+    return updated
 
 
 def _quadratic_program(
-    hessian: np.ndarray, slope: np.ndarray, rows: np.ndarray, room: np.ndarray
+    hessian: np.ndarray, slope: np.ndarray, columns: np.ndarray, room: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Minimise slope·d + d·hessian·d/2 with rows·d ≤ room; None if nothing meets that.
+    """Minimise slope·d + d·hessian·d/2 with d·columns ≤ room; None if nothing meets that.
 
     A change of variables makes it a least-distance problem, whose dual is non-negative least
     squares (Lawson and Hanson, Solving Least Squares Problems, chapter 23).
     """
-    try:
-        whiten = dtrtri(np.linalg.cholesky(hessian), lower=1)[0]
-        free_minimum = -whiten.dot(slope)
-        normals = whiten.dot(rows.T)
-        system = np.concatenate([-normals, [free_minimum.dot(normals) - room]])
-        sizes = np.sqrt((system * system).sum(axis=0)) + 1e-300
-        dual, residual = nnls(system / sizes, np.eye(len(system))[-1])
-    except (np.linalg.LinAlgError, RuntimeError, ValueError):
+    factor, failed = dpotrf(hessian, 1)
+    if failed:
         return None
-    if residual < 1e-5:
+    whiten = dtrtri(factor, 1)[0]
+    pull, normals = whiten.dot(slope), whiten.dot(columns)
+    excess = -pull.dot(normals) - room  # at the unconstrained minimum
+    multipliers = _if_few_are_active(normals, excess)
+    if multipliers is None:
+        system = np.concatenate([-normals, excess[None]])
+        sizes = np.sqrt(np.vecdot(system.T, system.T)) + 1e-300
+        try:
+            dual, residual = nnls(system / sizes, np.eye(len(system))[-1])
+        except (RuntimeError, ValueError):
+            return None
+        if residual < 1e-5:
+            return None
+        multipliers = dual / (sizes * residual**2)
+    return -(normals.dot(multipliers) + pull).dot(whiten), multipliers
+
+
+def _if_few_are_active(normals: np.ndarray, excess: np.ndarray) -> np.ndarray | None:
+    """The multipliers, if meeting the worst one or two constraints meets all, as it mostly does."""
+    multipliers, i = np.zeros(len(excess)), excess.argmax()
+    if excess[i] <= 0:
+        return multipliers
+    along_i = normals[:, i].dot(normals)
+    if not (ii := along_i.item(i)) > 0:
         return None
-    multipliers = dual / sizes / residual**2
-    return (free_minimum - normals.dot(multipliers)).dot(whiten), multipliers
+    multipliers[i] = first = excess.item(i) / ii
+    left = excess - first * along_i
+    left[i] = 0
+    if left[j := left.argmax()] <= _MET:
+        return multipliers
+    along_j = normals[:, j].dot(normals)
+    ij, jj = along_i.item(j), along_j.item(j)
+    if not (across := jj - ij * ij / ii) > 1e-8 * jj:
+        return None
+    second = left.item(j) / across
+    multipliers[i], multipliers[j] = first - second * ij / ii, second
+    left -= second * (along_j - ij / ii * along_i)
+    return multipliers if multipliers[i] >= 0 and left[left.argmax()] <= _MET else None

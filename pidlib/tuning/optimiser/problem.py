@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.engine.iae import iae
-from ...analysis.engine.period_map import Resolution, period_map
+from ...analysis.engine.iae import iae, weighted_iae
+from ...analysis.engine.period_map import Resolution, mesh, period_map
 from ...analysis.engine.stepping import MAX_LENGTH, died_out, step_periods
 from ...analysis.loop import Loop
 from ...analysis.stability import is_stable
@@ -18,13 +18,15 @@ from ...models.plant import is_biproper
 from ...models.polynomials import in_left_half_plane
 from .bounds import Bounds, Spectrum
 from .descent import SLACK, Descent, Point
-from .starts import MIXED_SIGNS, ONE_SIGN, Signs, scan
+from .starts import MIXED_SIGNS, ONE_SIGN, Signs, is_plain, scan
 
 # Enough for the search; the cost that is reported comes from `Loop`.
 _RESOLUTION = Resolution(points=10)
 _TOLERANCE = 1e-6
 _DIED_OUT = died_out(_TOLERANCE)
 _SHORT = 2**12  # pieces; a loop that rings for longer is not worth following
+_NO_SLOPE = np.zeros(3)
+_NO_INTEGRAL, _SOME_INTEGRAL = 1e-6, 0.03  # ki over kp, at the crossover
 _NAMES = ("Ms", "Mt", "Mks")
 
 
@@ -59,52 +61,59 @@ class Problem:
         self._max_length, self.any_sign = _SHORT, any_sign
         mixed = [signs for signs in MIXED_SIGNS if any_sign and (derivative or signs[2] > 0)]
         self._signs = [ONE_SIGN, *mixed]
+        # Where one piece fills the delay, `Loop`'s finer map costs no more and is built only once.
+        self._resolution = _RESOLUTION if len(mesh(self.form, 0)) > 1 else Resolution()
         self.spectrum = Spectrum(plant, self.tf, self.sign, tightest)
 
     def _loop(self, gains: np.ndarray) -> OpenLoop:
         return OpenLoop(self.form, tuple((self.sign * gains).tolist()))
 
     def _stability_only(self, gains: np.ndarray) -> tuple[float, np.ndarray] | None:
-        return (0.0, np.zeros(3)) if is_stable(self._loop(gains)) else None
+        return (0.0, _NO_SLOPE) if is_stable(self._loop(gains)) else None
 
     def log_cost(self, gains: np.ndarray, gradient: bool = True) -> tuple[float, np.ndarray] | None:
         loop = self._loop(gains)
         # Along a search most loops show that they are stable by dying out at once.
-        stable = None if self.factors and gradient and loop.delay else is_stable(loop)
+        stable = None if self.factors and loop.delay else is_stable(loop)
         if stable is False:
             return None
         if self.factors is None:
             return -math.log(gains[1]), np.array([0, -1 / gains[1], 0])
 
-        def stop(amplitude: np.ndarray, area: np.ndarray, time: float) -> bool:
+        def stop(amplitude: list[float], area: list[float], time: float) -> bool:
             nonlocal stable
             if stable is None and not amplitude[0] < 0.01:
                 stable = is_stable(loop)
             return stable is False or _DIED_OUT(amplitude, area, time)
 
-        system = period_map(loop, _RESOLUTION, gradient=gradient)
+        system = period_map(loop, self._resolution, gradient=gradient)
         length = min(self._max_length * len(system.widths), MAX_LENGTH // 2)
         curves = step_periods(system, stop, _TOLERANCE, length)
         if stable is False or not curves.complete:
             return None
-        cost = sum(
-            factor * iae(loop, curves, signal)
-            for signal, factor in enumerate(self.factors)
-            if factor
-        )
-        assert isinstance(cost, np.ndarray)
-        return math.log(cost[0]), cost[1:] * (self.sign / cost[0])
+        if not gradient:
+            parts = (f * iae(loop, curves, signal) for signal, f in enumerate(self.factors) if f)
+            return math.log(sum(parts)), _NO_SLOPE
+        cost, slope = weighted_iae(loop, curves, self.factors)
+        return math.log(cost), slope * (self.sign / cost)
 
     def solve(self, bounds: Bounds, known: Optimum | None = None) -> Optimum:
         """The best of a `known` optimum and the searches from the scan's most promising starts."""
         self._require_finite_optimum(bounds)
         points = [known.point] if known else []
-        for start in self._starts(bounds):
+        for start in (starts := self._starts(bounds)):
             points += filter(None, [self._descend(bounds, start, known=points)])
         if points and self.integral_may_vanish:
-            gains = min(points, key=_by_cost).gains.copy()
-            gains[1] = self._least_ki(gains)
-            points += filter(None, [self._descend(bounds, Point(math.inf, gains))])
+            # The cost is flat in log ki where ki is small, so the search crosses that neither way.
+            best, first = min(points, key=_by_cost).gains, starts[0].gains
+            for gains, share in (
+                (first, _SOME_INTEGRAL),
+                (best, _NO_INTEGRAL),
+                (first, _NO_INTEGRAL),
+            ):
+                ki = share / _NO_INTEGRAL * self._least_ki(gains)
+                start = Point(math.inf, np.array([gains[0], ki, gains[2]]))
+                points += filter(None, [self._descend(bounds, start, known=points)])
         for point in sorted(points, key=_by_cost):
             if known and point is known.point:
                 return known
@@ -136,8 +145,8 @@ class Problem:
         if not self.integral_may_vanish:
             return 0.0
         spectrum = self.spectrum
-        above = (abs(spectrum.loop(gains.dot(spectrum.terms))) > 1).nonzero()[0]
-        return 1e-6 * max(abs(gains[0]) * spectrum.w[above.max(initial=0)], gains[1])
+        above = (abs(spectrum.loop(gains)) > 1).nonzero()[0]
+        return _NO_INTEGRAL * max(abs(gains[0]) * spectrum.w[above.max(initial=0)], gains[1])
 
     def _descend(
         self, bounds: Bounds, start: Point, margin: float = 0.0, known: Sequence[Point] = ()
@@ -161,8 +170,10 @@ class Problem:
         for _ in range(5):
             if point is None:
                 break
-            kp, ki, kd = self.sign * point.gains
+            kp, ki, kd = (self.sign * point.gains).tolist()
             loop = Loop(self.plant, PID(kp, ki, kd, self.tf))
+            if self.spectrum.proves(point.gains, bounds) and loop.stable:
+                return Optimum(point, loop)
             excess = max(
                 getattr(loop, name) / bound - 1
                 for name, bound in bounds._asdict().items()
@@ -181,8 +192,9 @@ class Problem:
         return [Point(math.inf, self._feasible(bounds))]
 
     def _scanned(self, bounds: Bounds, signs: Signs) -> list[Point]:
-        g = scaled(self.plant)
-        plain = all(root.real < 0 and root.imag < -root.real or root == 0 for root in g.poles)
+        plain = is_plain(self.plant)
+        # How many of the scan's best are simulated, and from how many of those a search starts.
+        tried, kept = (12, 3) if not plain else (4, 3) if self.held else (2, 1)
         # Under very loose bounds the optimum lies well inside them.
         near = [min(b, 3.0) if math.isfinite(b) and not self.held else b for b in bounds[:2]]
         scanned = Bounds(near[0], near[1], bounds.mks)
@@ -192,13 +204,15 @@ class Problem:
         for gains in found.gains[np.argsort(estimate)[:40]]:
             if outcome := self.log_cost(gains, gradient=False):
                 points.append(Point(outcome[0], gains))
-            if len(points) == (4 if plain else 12):
+            if len(points) == tried:
                 break
         starts: list[Point] = []
         for point in sorted(points, key=_by_cost):
+            if len(starts) == kept:
+                break
             if all(self._far_apart(point.gains, other.gains) for other in starts):
                 starts.append(point)
-        return starts[: 1 if plain and not self.held else 3]
+        return starts
 
     def _far_apart(self, a: np.ndarray, b: np.ndarray) -> bool:
         return bool((abs(a - b) / self.spectrum.natural_steps(b)).max() > 0.1)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.transfer import scaled, time_scales
+from ...models import Plant
 from ...models.polynomials import in_right_half_plane
 from .bounds import Bounds, Spectrum
 
@@ -25,23 +26,35 @@ class Starts(NamedTuple):
     least_iae: np.ndarray  # (start, output or input)
 
 
+def is_plain(plant: Plant) -> bool:
+    """Whether it neither rings nor runs away, so that one start is enough."""
+    return all(
+        root.imag < -root.real or root == 0 for root in scaled(plant).poles if root.imag >= 0
+    )
+
+
 def scan(
     spectrum: Spectrum, bounds: Bounds, free: list[int], per_decade: float, signs: Signs = ONE_SIGN
 ) -> Starts:
     shapes = _shapes(spectrum, free, per_decade) * signs
     thin = _thinned(spectrum, bounds)
-    w, response, turning = spectrum.w[thin], spectrum.response[thin], spectrum.turning[thin]
-    controllers = shapes @ spectrum.terms[:, thin]
-    loops = controllers * response
-    loops[:, turning] = -abs(loops[:, turning])
+    # A PID turns the phase by 90° at most, so where the plant lags little, L stays far from -1.
+    response = spectrum.response[thin]
+    near = (response.real < abs(response) * (1.2 / min(bounds[:2]))) | spectrum.turning[thin]
+    if signs != ONE_SIGN or bounds.mks < math.inf:
+        near[:] = True
+    near[:-1] |= near[1:]
+    near[1:] |= near[:-1]
+    shape, gain = _free_gains(spectrum, shapes, thin[near], bounds)
 
-    shape, gain = _free_gains(controllers, loops, turning, bounds)
-    loops = loops[shape] * gain[:, None]
-    stable = _unstable_poles(spectrum, loops[:, ~turning], 1 in free) == 0
+    gains = shapes[shape] * gain[:, None]
+    thin = thin[~spectrum.turning[thin]]
+    loops = spectrum.loops(gains, thin)
+    stable = _unstable_poles(spectrum, loops, 1 in free) == 0
     # An error's transform never exceeds its IAE, and for a well-damped loop it comes close.
-    error = 1 / (abs(1 + loops[stable]) * w)
-    least = np.column_stack([error.max(axis=1), (error * abs(response)).max(axis=1)])
-    return Starts((shapes[shape] * gain[:, None])[stable], least)
+    inverse = abs(1 + loops[stable]) * spectrum.w[thin]
+    least = [inverse.min(axis=1), (inverse / abs(spectrum.response[thin])).min(axis=1)]
+    return Starts(gains[stable], 1 / np.array(least).T)
 
 
 def _shapes(spectrum: Spectrum, free: list[int], per_decade: float) -> np.ndarray:
@@ -54,9 +67,8 @@ def _shapes(spectrum: Spectrum, free: list[int], per_decade: float) -> np.ndarra
     longer = 10 ** np.arange(math.log10(spectrum.longest_ti), math.log10(grid[-1]) + 0.5, -1)
     rates = (1 / np.append(grid, longer)).tolist() if 1 in free else [0.0]
     leads = [0.0] + (grid[grid < 10 * spectrum.slowest].tolist() if 2 in free else [])
-    return np.array(
-        [(1, rate, td) for rate in rates for td in leads if td * rate < 30 + 1e3 * ringing]
-    )
+    most_lead = 1e3 if ringing else 1.1 if is_plain(plant) else 30  # td over ti
+    return np.array([(1, rate, td) for rate in rates for td in leads if td * rate < most_lead])
 
 
 def _thinned(spectrum: Spectrum, bounds: Bounds) -> np.ndarray:
@@ -66,20 +78,24 @@ def _thinned(spectrum: Spectrum, bounds: Bounds) -> np.ndarray:
 
 
 def _free_gains(
-    controllers: np.ndarray, loops: np.ndarray, turning: np.ndarray, bounds: Bounds
+    spectrum: Spectrum, shapes: np.ndarray, nodes: np.ndarray, bounds: Bounds
 ) -> tuple[np.ndarray, np.ndarray]:
     """Shape and gain near the top of every stretch of gain that no frequency forbids."""
-    square, left = loops.real**2 + loops.imag**2, -loops.real
+    loops, turning = spectrum.loops(shapes, nodes), spectrum.turning[nodes]
+    size, left = abs(loops), -loops.real
+    np.copyto(left, size, where=turning)
+    square, left_squared = size * size, left * left
     quadratics = [(square, 1 - bounds.ms**-2), (square * (1 - bounds.mt**-2), 1.0)]
     if math.isfinite(bounds.mks):
-        quadratics.append((square - abs(controllers / bounds.mks) ** 2, 1.0))
+        quadratics.append((square - (size / abs(spectrum.response[nodes] * bounds.mks)) ** 2, 1.0))
     low, high = np.full(loops.shape, np.inf), np.zeros(loops.shape)
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(divide="ignore"):
         for a, c in quadratics:  # forbidden where a k² - 2 left k + c < 0
-            root = left + np.sqrt(left * left - a * c)
-            hit = root > 0
-            np.minimum(low, c / root, out=low, where=hit)
-            np.maximum(high, root / np.maximum(a, 0), out=high, where=hit)
+            gap = left_squared - a * c
+            hit = ((gap > 0) & ((left > 0) | (a < 0))).ravel().nonzero()[0]
+            root = left.take(hit) + np.sqrt(gap.take(hit))
+            low.put(hit, np.minimum(low.take(hit), c / root))
+            high.put(hit, np.maximum(high.take(hit), root / np.maximum(a.take(hit), 0)))
     high[:, turning] = np.inf
     # Joining neighbours keeps an interval that moves with frequency in one piece.
     low, high = np.minimum(low[:, 1:], low[:, :-1]), np.maximum(high[:, 1:], high[:, :-1])
