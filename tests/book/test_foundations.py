@@ -5,12 +5,28 @@ from pidlib import Plant, optimal_pid
 from tools.notebooks import BOOK
 
 
+def last_numbers(table, name, count):
+    line = next(line for line in table.splitlines() if line.startswith(name))
+    return [float(cell) for cell in line.split()[-count:]]
+
+
 def test_the_results_follow_the_parameters(rerun):
-    plant = "-2exp(-3s)/((10s+1)(4s+1))"
-    result, best = rerun("foundations", plant=plant, ms=1.4), optimal_pid(Plant.parse(plant), 1.4)
-    assert result.glued["ms"] == "1.40"
-    assert float(result.glued["cost"]) == pytest.approx(best.cost, abs=0.01)
-    assert float(result.glued["gain_margin"]) == pytest.approx(best.loop.margins.gain, abs=0.06)
+    # In so long a time unit, Padé's coefficients would span thirty decades.
+    plant = "-2exp(-3000s)/((10000s+1)(4000s+1))"
+    run, best = rerun("foundations", plant=plant, ms=1.4), optimal_pid(Plant.parse(plant), 1.4)
+    sentences, table = run.texts[:2]
+    pid, loop = best.pid, best.loop
+
+    assert sentences.startswith("**Your plant is `-2 exp(-3000s) / ((10000s + 1)(4000s + 1))`.**")
+    assert f"$k_p$ = {pid.kp:.3g}" in sentences and f"$J$ = {best.cost:.2f}" in sentences
+    assert f"by a factor of {loop.margins.gain:.1f}" in sentences
+    expected = [pid.kp, pid.ki, pid.kd, 1.4, loop.mt, best.cost]
+    assert last_numbers(table, "Optimal PID", 6) == pytest.approx(expected, rel=0.01)
+
+    pade = next(text for text in run.texts if text.startswith("Table 3."))
+    exact = [1.4, loop.margins.gain, loop.iae("output")]
+    assert last_numbers(pade, "exact delay", 4) == pytest.approx([*exact, 0], rel=0.01)
+    assert last_numbers(pade, "Padé, order 10", 4)[:3] == pytest.approx(exact, rel=0.01)
 
 
 def test_a_bad_value_fails_clearly(rerun):
