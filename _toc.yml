@@ -22,6 +22,7 @@ parts:
       - file: book/reference/running
       - file: book/reference/notation
       - file: book/reference/cli
+      - file: book/reference/controllers
       - file: book/reference/files
       - file: book/reference/api
       - file: book/reference/rules

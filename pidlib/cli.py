@@ -1,6 +1,7 @@
 """The command line: read the arguments, call the library, print."""
 
 import argparse
+import codecs
 import difflib
 import io
 import json
@@ -8,6 +9,7 @@ import math
 import os
 import re
 import sys
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +17,7 @@ from typing import Any, NoReturn
 
 from . import PidlibError, Plant, __version__, check_settings, recommend
 from .advice import wording
+from .advice.controllers import CONTROLLERS
 from .advice.fit_report import fit_sections
 from .advice.forms import SETTING_NAMES
 from .advice.report import as_text, printable
@@ -36,13 +39,20 @@ _LOG: Flags = {
     "--date-order": ("ORDER", "dmy, mdy or ymd"),
     "--encoding": ("NAME", "the text encoding, such as cp1250"),
     "--sheet": ("SHEET", "the worksheet, by name or by number from 1"),
+    "--input-before": ("X", "the input before the first row, for a log that starts at its step"),
+    "--from": ("X", "use the log from this time on"),
+    "--to": ("X", "use the log up to this time"),
 }
 _DESIGN: Flags = {
     "--ms": ("X", "the bound on Ms and Mt: 1.3 is cautious, 2 is fast (default 1.6)"),
     "--structure": ("PI|PID", "make the choice yourself"),
-    "--sample-time": ("X", "the controller's; half of it is added to the delay"),
+    "--controller": ("NAME", f"use this one's law, names and units: {', '.join(CONTROLLERS)}"),
+    "--sample-time": ("X", "the controller's; all figures are then those of the sampled loop"),
+    "--mks": ("X", "a bound on the noise gain (a log's default comes from its noise)"),
+    "--response-time": ("X", "when a set-point step should be 63 %% done, to slow the loop"),
+    "--overshoot": ("X", "a bound on the set-point overshoot, in %%"),
     "--servo-weight": ("X", "0 tunes for loads, 1 for set-point steps (default 0.5)"),
-    "--filter-ratio": ("X", "N in the derivative filter Tf = Td/N (the optimum's default is 10)"),
+    "--filter-ratio": ("X", "fix N in the derivative filter Tf = Td/N"),
     "--input-span": ("X", "the range of the input that is 100 %% to the controller"),
     "--output-span": ("X", "the range of the measurement that is 100 %% to the controller"),
 }
@@ -59,9 +69,18 @@ _SETTINGS: Flags = {
     "--form": ("FORM", "ideal (the default) or series, for --kc or --pb"),
     "--action": ("ACTION", "direct or reverse (default: the sign of the gains tells)"),
     "--unit": ("UNIT", "the unit of these settings' times, if not the model's"),
+    "--setpoint-weight": ("X", "the share b of the set point that P sees (default 1)"),
+    "--set": ("NAME=VALUE", "a setting under the controller's own name; may be repeated"),
 }
 _PLOT: Flags = {"--plot": ("FILE", f"save the figure ({', '.join(PICTURES)})")}
 _TAKES_A_VALUE = _LOG | _DESIGN | _SETTINGS | _PLOT
+_SWITCHES = {
+    "--json": ("fit tune check", "print JSON and nothing else"),
+    "--force": ("tune check", "use a fit that is judged unusable"),
+    "--rules": ("tune", "add the table of tuning rules"),
+}
+_KEYWORDS = {"--from": "start", "--to": "end"}
+_IN_ASCII = {"≤": "<=", "≥": ">=", "−": "-", "–": "-", "…": "...", "°": "deg", "±": "+-", "×": "x"}
 _COMMANDS = {
     "fit": ("fit a model to a logged step test", {"reading the log": _LOG}),
     "tune": ("recommend PI or PID settings", {"tuning": _DESIGN, "reading a log": _LOG}),
@@ -78,6 +97,7 @@ _EXAMPLES = """examples:
   pidlib fit log.csv --plot fit.png
   pidlib tune log.csv --ms 1.4 --sample-time 1
   pidlib tune "-2exp(-3s)/(20s+1)" --json
+  pidlib tune log.csv --controller klipper --overshoot 5
   pidlib check log.csv --kc 1.2 --ti 40"""
 
 
@@ -87,7 +107,12 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _flag(name: str, value: object = None) -> str:
-    return f"--{name.replace('_', '-')}" + ("" if value is None else f" {value}")
+    flags = {keyword: flag for flag, keyword in _KEYWORDS.items()}
+    return flags.get(name, f"--{name.replace('_', '-')}") + ("" if value is None else f" {value}")
+
+
+def _keyword(flag: str) -> str:
+    return _KEYWORDS.get(flag, flag[2:].replace("-", "_"))
 
 
 def _number(text: str) -> float:
@@ -121,16 +146,19 @@ def _parser() -> _Parser:
             **style,
         )
         command.add_argument("source", metavar=source, help=about)
-        command.add_argument("--json", action="store_true", help="print JSON and nothing else")
-        if name != "fit":
-            command.add_argument(
-                "--force", action="store_true", help="use a fit that is judged unusable"
-            )
+        for flag, (takers, text) in _SWITCHES.items():
+            if name in takers:
+                command.add_argument(flag, action="store_true", help=text)
         for title, flags in ({"": _PLOT} | groups).items():
             group = command.add_argument_group(title) if title else command
             for flag, (value, text) in flags.items():
                 group.add_argument(
-                    flag, metavar=value, help=text, type=_number if value == "X" else str
+                    flag,
+                    dest=_keyword(flag),
+                    metavar=value,
+                    help=text,
+                    type=_number if value == "X" else str,
+                    action="append" if flag == "--set" else "store",
                 )
     return parser
 
@@ -140,6 +168,7 @@ def _unambiguous(arguments: Sequence[str]) -> list[str]:
     if not arguments or arguments[0] not in _COMMANDS:
         return list(arguments)
     options, rest = [arguments[0]], list(arguments[1:])
+    known = [*_TAKES_A_VALUE, *_SWITCHES, "--help"]
     sources: list[str] = []
     while rest:
         word = rest.pop(0)
@@ -147,13 +176,8 @@ def _unambiguous(arguments: Sequence[str]) -> list[str]:
             sources, rest = sources + rest, []
         elif word in _TAKES_A_VALUE and rest and not rest[0].startswith("--"):
             options.append(f"{word}={rest.pop(0)}")
-        elif word.startswith("--") and word.partition("=")[0] not in (
-            *_TAKES_A_VALUE,
-            "--json",
-            "--force",
-            "--help",
-        ):
-            close = difflib.get_close_matches(word, [*_TAKES_A_VALUE, "--json", "--force"], n=1)
+        elif word.startswith("--") and word.partition("=")[0] not in known:
+            close = difflib.get_close_matches(word, known, n=1)
             hint = f"did you mean {close[0]}?" if close else f"see pidlib {options[0]} --help."
             raise PidlibError(f"Unknown option {word!r:.60}; {hint}")
         elif word.startswith("--") or word == "-h":
@@ -169,7 +193,7 @@ def _unambiguous(arguments: Sequence[str]) -> list[str]:
 
 
 def _given(arguments: argparse.Namespace, flags: Flags) -> dict[str, Any]:
-    values = {name: getattr(arguments, name) for name in (f[2:].replace("-", "_") for f in flags)}
+    values = {name: getattr(arguments, name) for name in map(_keyword, flags)}
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -253,9 +277,16 @@ def _result(arguments: argparse.Namespace, model: Plant | Fit) -> Any:
         options["time_unit"] = arguments.time_unit
     if arguments.command == "tune":
         return recommend(model, **options)
-    return check_settings(
-        model, {name: getattr(arguments, name) for name in SETTING_NAMES}, **options
-    )
+    settings = {name: getattr(arguments, name) for name in (*SETTING_NAMES, "setpoint_weight")}
+    for pair in arguments.set or ():
+        name, _, text = (part.strip() for part in pair.partition("="))
+        if not text or settings.get(name) is not None:
+            raise PidlibError(f"--set {pair!r:.60} must be NAME=VALUE, with each name given once.")
+        try:
+            settings[name] = _number(text)
+        except argparse.ArgumentTypeError:
+            settings[name] = text
+    return check_settings(model, settings, **options)
 
 
 def _run(arguments: argparse.Namespace) -> str:
@@ -268,19 +299,30 @@ def _run(arguments: argparse.Namespace) -> str:
     if arguments.json:
         values = fit if result is model else result.as_dict() | {"fit": fit}
         return json.dumps(_strict(values), indent=2, allow_nan=False)
-    if fit is None:
-        return str(result)
-    if result is model:
+    if fit and result is model:
         return as_text([*fit_sections(fit), *wording.warnings(fit["warnings"])])
-    # A forced result opens with its warning, which must stay at the top.
-    parts = [as_text(fit_sections(fit)), str(result)]
-    return "\n\n".join(reversed(parts) if result.process.caution else parts)
+    parts = [str(result)]  # which opens with the judgement of the fit
+    parts += [as_text(fit_sections(fit)[1:])] if fit else []
+    parts += [str(result.rule_report())] if getattr(arguments, "rules", False) else []
+    return "\n\n".join(parts)
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """For a console that lacks a character: δ is "delta", and the unforeseen is escaped."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    if greek := re.fullmatch(r"GREEK (\w+) LETTER (\w+)", unicodedata.name(character, "")):
+        name = greek[2].replace("LAMDA", "LAMBDA")
+        return name.lower() if greek[1] == "SMALL" else name.title(), error.start + 1
+    return _IN_ASCII.get(character, ascii(character)[1:-1]), error.start + 1
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. The exit code is 0 for a result and 2 for bad input."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack δ and τ
+    codecs.register_error("pidlib.spelt_out", _spelt_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="pidlib.spelt_out")
     words = sys.argv[1:] if arguments is None else arguments
     try:
         with options_spelt(_flag):

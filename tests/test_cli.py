@@ -1,13 +1,16 @@
+import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from pidlib import PID, Loop, PidlibError, Plant, cli, recommend
+from pidlib import PID, PidlibError, Plant, SampledLoop, cli, recommend
 from pidlib.cli import main
 from pidlib.identify import EXAMPLE_LOG, read_step_test
 
@@ -51,12 +54,54 @@ def test_tune_gives_what_python_gives(values):
     result = values("tune", PLANT, "--ms", "1.4", "--sample-time", "0.2")
     assert result["plant"] == {"num": [2], "den": [5, 1], "delay": 1.1}
     pid = PID(**result["pid"])
-    assert pid == recommend(PLANT, 1.4, sample_time=0.2).pid
-    assert result["ms"] == pytest.approx(Loop(Plant(**result["plant"]), pid).ms)
+    assert vars(pid) == pytest.approx(vars(recommend(PLANT, 1.4, sample_time=0.2).pid))
+    loop = SampledLoop(Plant(**result["unsampled_plant"]), pid, 0.2, integration="forward")
+    assert result["ms"] == pytest.approx(loop.ms)
+    assert all(rule["ms"] == pytest.approx(1.4) for rule in result["rules"] if rule["matched"])
+    rule = result["rules"][0]
+    assert rule["ms"] == pytest.approx(replace(loop, pid=PID(**rule["pid"])).ms)
+
+
+def test_the_report_is_short_and_opens_with_what_matters(run):
+    lines = run("tune", "1/(s^2+10s+20)")[1].splitlines()
+    titles = [line.split(":")[0] for line in lines if line[:1].isalpha()]
+    assert titles == ["Recommended", "Warnings", "Settings", "Model", "Robustness and performance"]
+    assert len(lines) < 65
+
+
+@pytest.mark.parametrize("name", ["klipper", "modelica"])
+def test_check_takes_back_the_lines_that_tune_prints(run, values, name):
+    words = [PLANT, "--controller", name, "--overshoot", "5"]
+    typed = re.findall(r"^    (\w+)(?::| =) (\S+)$", run("tune", *words)[1], re.M)
+    result = values("check", *words, *(f"--set={key}={value}" for key, value in typed))
+    assert result["pid"] == pytest.approx(result["recommendation"]["pid"], rel=1e-3)
+    assert 0.04 < result["overshoot"] < 0.051
+
+
+def test_a_part_of_a_log_and_the_input_before_it(run, values):
+    assert values("fit", "log.csv", "--from", "10", "--to", "400")["samples"] < 400
+    code, _, err = run("fit", "log.csv", "--from", "400", "--to", "10")
+    assert code == 2 and "--from" in err and "--start" not in err
+    assert run("tune", PLANT, "--from", "1")[2].startswith("pidlib: error: --from is for reading")
+    assert "--input-before is for" in run("tune", PLANT, "--input-before", "1")[2]
+
+
+@pytest.mark.parametrize(
+    ("words", "stream", "text"),
+    [
+        (["tune", PLANT, "--rules"], "stdout", "delta-tuning PI"),
+        (["tune", PLANT, "--structure", "δ≤é温"], "stderr", "Delta<=É\\u6e29"),
+    ],
+)
+def test_a_cp1252_console_gets_words_for_what_it_lacks(monkeypatch, words, stream, text):
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, stream, console)
+    main(words)
+    assert text in console.buffer.getvalue().decode("cp1252")
 
 
 def test_tune_reports_the_columns_and_every_form(run):
-    code, out, _ = run("tune", "log.csv", "--model", "foptd")
+    code, out, _ = run("tune", "log.csv", "--model", "foptd", "--structure", "PI", "--rules")
     assert code == 0
     for words in ("TIC101.OP", "Action: reverse", "Parallel", "Series", "repeats/min", "SIMC PI"):
         assert words in out
@@ -106,7 +151,10 @@ def test_an_unstable_loop_is_a_result_and_its_json_is_strict(values):
         (["tune", PLANT, "--sampletime", "1"], "did you mean --sample-time"),
         (["tune", PLANT, "--dt", "1"], "give --sample-time"),
         (["tune", PLANT, "--kp", "1"], "unrecognized"),
-        (["tune", "exp(-0.5s)/(s-1)"], "range that can be reached"),
+        (["tune", "exp(-0.4s)/(s-1)", "--ms", "1.6"], "Ask for --ms 2.2"),
+        (["tune", PLANT, "--controller", "abb"], "choose from simple-pid"),
+        (["check", PLANT, "--set", "Kp"], "NAME=VALUE"),
+        (["check", PLANT, "--kp", "1", "--set", "Nd=5"], "Unknown setting"),
         (["check", PLANT], "no gain"),
         (["fit", PLANT], "does not exist"),
         (["fit", "log.csv", "--model", "cubic"], "Unknown model"),

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.discrete.pulse import sampled_plant
-from ..analysis.loop import Loop
+from ..analysis.discrete.digital import per_sample
 from ..models import PID, PidlibError
+from ..models.options import option
 from .process import Process
+from .setpoint import SetpointStep
 
 NOISY = 0.1  # of the test's step: input noise above this is too much for an actuator
 WORTH_A_WARNING = 1.25  # times the model's Ms
@@ -27,10 +28,16 @@ def _unless_endless(figure: Callable[[], float]) -> float | None:
 
 @dataclass(frozen=True)
 class Appraisal:
-    """One controller on the process. A figure that does not apply is None."""
+    """One controller on the process. A figure that does not apply is None.
+
+    `loop` is a `SampledLoop` if there is a sample time, and else a `Loop`. The two weights are the
+    shares of the set point that P and D see.
+    """
 
     process: Process
-    loop: Loop
+    loop: Any
+    setpoint_weight: float = 1.0
+    derivative_weight: float = 1.0
 
     @property
     def pid(self) -> PID:
@@ -39,27 +46,17 @@ class Appraisal:
     @cached_property
     def worst_ms(self) -> float | None:
         """The highest Ms over the fit's uncertainty; inf if a plausible plant is unstable."""
-        others = [Loop(plant, self.pid).ms for plant in self.process.plausible]
+        others = [self.process.search(plant).loop(self.pid).ms for plant in self.process.plausible]
         return max(self.loop.ms, *others) if others else None
 
-    @cached_property
+    @property
     def sampled_ms(self) -> float | None:
-        """The sensitivity peak under `DigitalPID`'s law: a test of the half-sample delay."""
-        h, pid = self.process.sample_time, self.pid
-        crossover = self.loop.margins.gain_crossover
-        if not (h and crossover):
-            return None
-        top = min(math.pi, 100 * crossover * h)
-        angles = np.geomspace(top * 1e-4, top, 4000)
-        change = np.expm1(1j * angles)  # z - 1
-        controller = pid.kp + pid.ki * h / change
-        controller += pid.kd * change / (h + (pid.tf + h) * change)
-        plant = sampled_plant(self.process.unsampled, h)[1](angles)
-        return float(1 / abs(1 + controller * plant).min())
+        """The loop's Ms, if there is a sample time."""
+        return self.loop.ms if self.process.sample_time else None
 
     @property
     def highest_ms(self) -> float:
-        return max(self.loop.ms, self.worst_ms or 0, self.sampled_ms or 0)
+        return self.worst_ms or self.loop.ms
 
     @cached_property
     def input_noise(self) -> float | None:
@@ -69,14 +66,16 @@ class Appraisal:
             return None
         h = process.sample_time or process.fit.test.sample_time
         w = (np.arange(2000) + 0.5) / 2000 * math.pi / h
-        gain = abs(self.pid(1j * w) * self.loop.sensitivity(w))
-        return (process.noise or 0.0) * math.sqrt(np.mean(gain**2))
+        law = self.pid(1j * w)
+        if process.sample_time:
+            law = per_sample(self.pid, h, process.controller.integration)(np.expm1(1j * w * h))
+        gain = abs(law * self.loop.sensitivity(w))
+        return process.noise * process.step_size * math.sqrt(np.mean(gain**2))
 
     @property
     def noise_share(self) -> float:
         """`input_noise` as a fraction of the step in the test; 0 without a log."""
-        fit = self.process.fit
-        return (self.input_noise or 0.0) / float(np.ptp(fit.test.input_history[1])) if fit else 0.0
+        return (self.input_noise or 0.0) / self.process.step_size
 
     def doubts(self) -> Iterator[str]:
         """Sentences on what could go wrong with a loop that is stable on the model."""
@@ -88,18 +87,17 @@ class Appraisal:
                 f"{worst or f'it is {self.worst_ms:.2f}'}. Tune for a lower Ms, or repeat the "
                 "test with a larger step."
             )
-        if self.sampled_ms and self.sampled_ms > 1.1 * ms:
+        h = self.process.sample_time
+        if any(pole.imag > max(-2 * pole.real, math.pi / h) for pole in self.loop.plant.poles if h):
             yield (
-                f"The sample time of {self.process.time(self.process.sample_time)} is long for "
-                f"this loop, and half a sample of delay understates its effect: Ms is {ms:.2f} "
-                f"on the model but {self.sampled_ms:.2f} when sampled. Sample faster, or tune "
-                "for a lower Ms."
+                "The plant rings faster than the controller samples. The figures hold at the "
+                "samples, but the output swings unseen between them. Sample faster."
             )
         if self.noise_share > NOISY:
             yield (
                 f"The noise in the log would move the input by {self.input_noise:.3g} RMS, "
                 f"{self.noise_share:.0%} of the step in the test. If the actuator cannot bear "
-                "that, tune for a lower Ms or filter the measurement and repeat the test."
+                f"that, bound the noise gain, now {self.loop.mks:.3g}, with {option('mks')}."
             )
         if self.process.runs_away:
             yield (
@@ -109,7 +107,12 @@ class Appraisal:
             )
 
     def as_dict(self) -> dict[str, Any]:
-        loop = self.loop
+        loop, b = self.loop, self.setpoint_weight
+        step = SetpointStep(loop, self.derivative_weight)
+
+        def of_step(figure: Callable[[float], float]) -> float | None:
+            return _unless_endless(lambda: figure(b)) if loop.stable else None
+
         return {
             "pid": asdict(self.pid),
             "stable": loop.stable,
@@ -119,8 +122,10 @@ class Appraisal:
             "worst_ms": self.worst_ms,
             "sampled_ms": self.sampled_ms,
             "margins": asdict(loop.margins),
-            "iae_setpoint": _unless_endless(lambda: loop.iae("setpoint")),
+            "iae_setpoint": of_step(step.iae) if loop.stable else math.inf,
             "iae_input": _unless_endless(lambda: loop.iae("input")),
-            "overshoot": _unless_endless(lambda: loop.step().overshoot) if loop.stable else None,
+            "overshoot": of_step(step.overshoot),
+            "response_time": of_step(step.response_time),
+            "setpoint_weight": b,
             "input_noise": self.input_noise,
         }

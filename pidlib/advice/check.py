@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 from ..analysis.loop import Loop
 from ..identify import Fit
-from ..models import PID, PidlibError, Plant
+from ..models import PID, PidlibError
+from ..models.errors import NoFiniteOptimum
 from ..models.options import option
-from ..tuning.registry import Rule
-from ..tuning.scoring import Score, score_rules
+from ..models.plant import PlantLike
 from . import wording
 from .appraisal import Appraisal
-from .forms import Faceplate, action, checked_unit
+from .controllers import Panel, named
+from .designs import Request
+from .forms import action
 from .process import Process
-from .recommendation import Recommendation, advise, checked_request
+from .ranking import optimum_beside
+from .recommendation import Recommendation, advise
 from .report import Report
+from .search import Optimum
 
 _GRADES = (
     (1.3, "and very robust"),
@@ -33,7 +38,7 @@ class Check(Report):
     Attributes
     ----------
     loop
-        The settings on the model: its stability, peaks and margins.
+        The settings on the model: a `Loop`, or a `SampledLoop` if there is a sample time.
     loss
         How far the cost J is above that of the optimum of the same structure, filter and Ms, as
         a fraction. None if the loop is unstable or leaves an offset.
@@ -44,29 +49,46 @@ class Check(Report):
     """
 
     recommendation: Recommendation | None
-    _appraisal: Appraisal
-    _faceplate: Faceplate
-    _score: Score
+    appraisal: Appraisal
+    _panel: Panel
+    _servo_weight: float
     _refusal: str
 
     @property
-    def loop(self) -> Loop:
-        return self._appraisal.loop
+    def loop(self) -> Any:
+        return self.appraisal.loop
 
     @property
     def process(self) -> Process:
-        return self._appraisal.process
+        return self.appraisal.process
+
+    @cached_property
+    def _beside(self) -> tuple[Optimum | None, float | None, str]:
+        """The optimum of equal robustness and the loss against it, or why there is none."""
+        loop, search = self.loop, replace(self.process.search(), servo_weight=self._servo_weight)
+        try:
+            if math.isinf(loop.iae("output" if self._servo_weight == 1 else "input")):
+                note = "Without integral action the error does not vanish, so the IAE is infinite."
+                return None, None, note
+            best = optimum_beside(search, loop.pid)
+            return best, best.cost_of(loop.pid) / best.cost - 1, ""
+        except NoFiniteOptimum:
+            return None, None, "With no delay, no optimum limits the speed at that Ms."
+        except PidlibError as error:
+            return None, None, f"Its distance from the optimum at that Ms is not known. {error}"
 
     @property
     def loss(self) -> float | None:
-        return self._score.loss
+        return self._beside[1]
 
-    @property
+    @cached_property
     def cost(self) -> float | None:
         """J under the recommendation's weights."""
-        if self.recommendation is None or self._score.status == "error":
+        best = self.recommendation
+        try:
+            return best.designs[best.structure].cost_of(self.loop.pid) if best else None
+        except PidlibError:
             return None
-        return self.recommendation.designs[self.recommendation.structure].cost_of(self.loop.pid)
 
     @property
     def verdict(self) -> str:
@@ -87,21 +109,21 @@ class Check(Report):
                     "If the controller's switch is set to direct, say so with "
                     f"{option('action', 'direct')}."
                 )
-        elif best := self.recommendation:
+        elif self.process.sample_time and Loop(self.process.unsampled, pid).stable:
+            yield "It would be stable in continuous time: sample faster, or lower the gains."
+        if best := self.recommendation:
             yield f"The optimal {best.structure} is stable, with Ms = {best.loop.ms:.2f}."
 
     def _if_stable(self) -> Iterator[str]:
-        ms, mt, score = self.loop.ms, self.loop.mt, self._score
+        ms, mt, (optimum, loss, note) = self.loop.ms, self.loop.mt, self._beside
         grade = next(words for limit, words in _GRADES if round(max(ms, mt), 2) <= limit)
         yield f"The loop is stable {grade}: Ms = {ms:.2f}{f', Mt = {mt:.2f}' * (mt > ms)}."
-        if (loss := score.loss) is not None:
+        if optimum and loss is not None:
             excess = f"{max(loss, 0):.0%} above" if loss < 2 else f"{loss + 1:.3g} times"
-            yield f"Its IAE is {excess} that of the optimal {score.structure} of equal robustness."
-        elif score.status == "offset":
-            yield score.note
-        elif not self._refusal:
-            cause = "None is sought so close to Ms = 1." if ms < 1.001 else score.note
-            yield f"Its distance from the optimum at that Ms is not known. {cause}"
+            name = optimum.structure
+            yield f"Its IAE is {excess} that of the optimal {name} of equal robustness."
+        elif not self._refusal or not self.loop.pid.ki:
+            yield note
         if (best := self.recommendation) and (cost := self.cost) and math.isfinite(cost):
             change = best.designs[best.structure].cost / cost - 1
             yield (
@@ -113,8 +135,8 @@ class Check(Report):
     def warnings(self) -> tuple[str, ...]:
         pid, found = self.loop.pid, list(self.process.warnings)
         if self.loop.stable:
-            found += self._appraisal.doubts()
-        if pid.kd and not pid.tf:
+            found += self.appraisal.doubts()
+        if pid.kd and not pid.tf and not self.process.sample_time:
             found.append(
                 "The derivative was taken as unfiltered, so the noise gain is infinite. Most "
                 f"controllers filter it: give {option('filter_ratio')} (often 10) or "
@@ -124,37 +146,40 @@ class Check(Report):
 
     def as_dict(self) -> dict[str, Any]:
         """Everything in the report as plain values; ``pidlib check --json`` prints this."""
-        best, optimum = self.recommendation, self._score.optimum
+        best, optimum, of = self.recommendation, self._beside[0], self.appraisal
         return {
-            "plant": asdict(self.loop.plant),
+            **self.process.as_dict(),
             "verdict": self.verdict,
             "action": action(self.loop.pid),
-            **self._appraisal.as_dict(),
+            **self.appraisal.as_dict(),
             "cost": self.cost,
-            "settings": self._faceplate.forms(self.loop.pid),
+            **self._panel.as_dict(of.pid, of.setpoint_weight, of.derivative_weight),
             "loss": self.loss,
             "optimum": optimum and {"pid": asdict(optimum.pid), "ms": optimum.loop.ms},
-            "sample_time": self.process.sample_time,
-            **asdict(self._faceplate),
+            **asdict(self._panel.forms),
             "recommendation": best and best.summary(),
             "warnings": list(self.warnings),
         }
 
     def _sections(self) -> list[wording.Section]:
-        return [*wording.caution(self.process.caution), *wording.check(self.as_dict())]
+        return self.process.opening() + wording.check(self.as_dict(), self.process.caution)
 
 
 def check_settings(
-    model: Plant | Fit | str,
+    model: PlantLike | Fit,
     settings: PID | Mapping[str, Any],
-    ms: float = 1.6,
+    ms: float | None = None,
     structure: Literal["PI", "PID"] | None = None,
     *,
     sample_time: float = 0.0,
     servo_weight: float = 0.5,
-    filter_ratio: float = 10.0,
+    filter_ratio: float | None = None,
+    mks: float | None = None,
+    response_time: float | None = None,
+    overshoot: float | None = None,
+    controller: str | None = None,
     time_unit: str = "",
-    input_span: float = 100.0,
+    input_span: float | None = None,
     output_span: float = 100.0,
     force: bool = False,
 ) -> Check:
@@ -168,8 +193,9 @@ def check_settings(
         A `PID` in the plant's units, or what the controller shows, as a dict: ``kp``, ``ki`` and
         ``kd``; or ``kc`` or ``pb`` (proportional band, %) with ``ti`` or ``repeats`` (per minute)
         and ``td``. It may also hold ``form`` ("ideal" or "series"), ``tf`` or ``filter_ratio``,
-        ``action`` ("direct" or "reverse"; otherwise the sign of the gains tells), and ``unit``,
-        that of its times if not the model's.
+        ``action`` ("direct" or "reverse"; otherwise the sign of the gains tells), ``unit``,
+        that of its times if not the model's, and ``setpoint_weight``. With a `controller`, the
+        values are in its units, and the dict may use its own names.
 
     Returns
     -------
@@ -182,20 +208,23 @@ def check_settings(
     >>> check.loop.pid, check.loop.stable, round(check.loop.ms, 2)
     (PID(kp=-1.25, ki=-0.25, kd=0.0, tf=0.0), True, 1.59)
     """
-    process = Process.of(model, sample_time, checked_unit("The time unit", time_unit), force)
-    faceplate = Faceplate(process.time_unit, input_span, output_span)
-    ms, asked, servo_weight, ratio = checked_request(ms, structure, servo_weight, filter_ratio)
+    process = Process.of(model, sample_time, time_unit, named(controller), force)
+    panel = Panel.of(process.controller, process.time_unit, input_span, output_span)
+    name = str(structure or "").upper()
+    request = Request(ms, name, servo_weight, filter_ratio, mks, response_time, overshoot)
     if not isinstance(settings, PID | Mapping):
         raise PidlibError(
             f"The settings are {settings!r:.60}; give a PID, or a dict such as "
             "{'kc': 2, 'ti': 30}."
         )
-    pid = settings if isinstance(settings, PID) else faceplate.read(settings)
-    appraisal = Appraisal(process, Loop(process.plant, pid))
-    in_use = Rule("In use", lambda _: pid, "PID" if pid.kd else "PI", knob=None, knob_floor=0)
-    (score,) = score_rules(process.plant, rules=[in_use], servo_weight=servo_weight, tf=pid.tf)
+    if isinstance(settings, PID):
+        pid, b, c = settings, 1.0, process.controller.derivative_weight
+        pid = replace(pid, tf=pid.tf or process.filter_time or 0.0)
+    else:
+        pid, b, c = panel.read(settings, process.filter_time)
+    appraisal = Appraisal(process, process.search().loop(pid), b, c)
     try:
-        best, refusal = advise(process, faceplate, ms, asked, servo_weight, ratio), ""
+        best, refusal = advise(process, panel, request), ""
     except PidlibError as error:
         best, refusal = None, f"There is no recommendation. {error}"
-    return Check(best, appraisal, faceplate, score, refusal)
+    return Check(best, appraisal, panel, servo_weight, refusal)

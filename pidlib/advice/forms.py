@@ -53,8 +53,10 @@ class Faceplate:
     def _minutes(self) -> float:
         return MINUTES[self.time_unit or "s"]
 
-    def shown(self, pid: PID) -> PID:
-        return _rescaled(pid, self.output_span / self.input_span, 1.0)
+    def shown(self, pid: PID, unit: str = "") -> PID:
+        """The controller in per cent of the spans, with its times in `unit` if one is given."""
+        time = self._minutes / MINUTES[unit] if unit else 1.0
+        return _rescaled(pid, self.output_span / self.input_span, time)
 
     def forms(self, pid: PID) -> dict[str, dict[str, Any] | None]:
         """Each form's settings; None for a form that cannot express this controller."""
@@ -90,9 +92,6 @@ class Faceplate:
 
 
 def _checked_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    for name in settings:
-        if name not in SETTING_NAMES:
-            raise PidlibError(f"Unknown setting {name!r:.60}; use {', '.join(SETTING_NAMES)}.")
     given = {name: value for name, value in settings.items() if value not in (None, "")}
     for group in _ALTERNATIVES:
         if len(twice := [name for name in group if name in given]) > 1:

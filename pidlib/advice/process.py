@@ -1,27 +1,39 @@
-"""The model that a controller is designed for, and what is known about its errors."""
+"""The model that a controller is designed for, its sampling, and what is known of its errors."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from ..analysis.transfer import time_scales
 from ..identify import Fit
 from ..models import PidlibError, Plant
 from ..models.errors import non_negative
-from ..models.notation import short_text
+from ..models.notation import rounded, short_text
+from ..models.options import option
+from ..models.plant import PlantLike, as_plant
 from ..models.polynomials import in_right_half_plane
-from . import trust
+from ..models.systems import is_system
+from . import trust, wording
+from .controllers import Controller
+from .fit_report import fit_sections
+from .forms import MINUTES, checked_unit
+from .report import Section
+from .search import Search
 
 
 @dataclass(frozen=True)
 class Process:
-    """A plant as a continuous controller must see it.
+    """A plant under one controller's law.
 
-    `unsampled` is the process itself; `plant` and each of `plausible` have half the controller's
-    `sample_time` added to the delay. `time_unit` is empty when it is not known.
+    `unsampled` is the process itself. `plant` is what a continuous rule should be given: the
+    controller's own delay and half its `sample_time` are added. `time_unit` is empty if unknown.
     """
 
     unsampled: Plant
     sample_time: float
     time_unit: str
+    controller: Controller
     fit: Fit | None = None
     warnings: tuple[str, ...] = ()
     caution: str = ""  # heads the report of an unusable fit that was forced
@@ -42,47 +54,110 @@ class Process:
 
     @classmethod
     def of(
-        cls, model: Plant | Fit | str, sample_time: float, time_unit: str, force: bool = False
+        cls, model: PlantLike | Fit, h: float, unit: str, controller: Controller, force: bool
     ) -> "Process":
-        sample_time = non_negative("The sample time", sample_time)
-        if isinstance(model, str):
-            model = Plant.parse(model)
-        if isinstance(model, Plant):
-            return cls(model, sample_time, time_unit)
+        h, unit = non_negative("The sample time", h), checked_unit("The time unit", unit)
+        if isinstance(model, Plant | str) or is_system(model):
+            return cls(as_plant(model), h, unit, controller)._sampling()  # type: ignore[arg-type]
         if not isinstance(model, Fit):
             raise PidlibError(
                 f"The model is {model!r:.60}; give a Plant, its text, or the result of "
                 "fit_model(read_step_test(path))."
             )
-        if time_unit and model.test.time_unit not in ("", time_unit):
+        if unit and model.test.time_unit not in ("", unit):
             raise PidlibError(
-                f"time_unit is {time_unit!r}, but the fit's times are in "
+                f"time_unit is {unit!r}, but the fit's times are in "
                 f"{model.test.time_unit!r}; leave time_unit out."
             )
         caution = trust.admit(model, force)
         plant, warnings = trust.design_plant(model)
-        unit = model.test.time_unit or time_unit
+        unit = model.test.time_unit or unit
         warnings = (caution, *warnings) if caution else warnings
-        return cls(plant, sample_time, unit, model, warnings, caution)
+        return cls(plant, h, unit, controller, model, warnings, caution)._sampling()
+
+    def _sampling(self) -> "Process":
+        """With a sample time, if none was given and the controller's law needs one."""
+        controller, plant = self.controller, self.unsampled
+        if self.sample_time or controller.filter_time is None:
+            return self
+        if controller.sample_time:
+            return replace(self, sample_time=controller.sample_time * self._second)
+        if controller.filter_time[1]:
+            raise PidlibError(
+                f"The filter of {controller.name} is set by its sample time, which depends on the "
+                f"build; give {option('sample_time')}."
+            )
+        guess = rounded((plant.delay or self.time_scale / 2) / 10, 1)
+        h = self.fit.test.sample_time if self.fit else guess
+        warning = (
+            f"The sample time of {controller.name} is yours to choose, and is assumed to be "
+            f"{self.time(h)}. A slower loop may be unstable; give {option('sample_time')}."
+        )
+        return replace(self, sample_time=h, warnings=(*self.warnings, warning))
+
+    @property
+    def _second(self) -> float:
+        return MINUTES["s"] / MINUTES[self.time_unit or "s"]
+
+    @property
+    def filter_time(self) -> float | None:
+        """The derivative filter, if the controller leaves no choice."""
+        if self.controller.filter_time is None:
+            return None
+        seconds, samples = self.controller.filter_time
+        return max(seconds * self._second + samples * self.sample_time, 0.0)
+
+    def search(self, plant: Plant | None = None) -> Search:
+        """The loops and optima of this law, on the process or on another plant."""
+        plant, h = plant or self.unsampled, self.sample_time
+        late = replace(plant, delay=plant.delay + self.controller.late * h)
+        return Search(late, h, self.controller.integration)
 
     @property
     def plant(self) -> Plant:
-        return self._held(self.unsampled)
+        plant = self.search().plant
+        return replace(plant, delay=plant.delay + self.sample_time / 2)
 
     @property
-    def plausible(self) -> list[Plant]:
-        return [self._held(plant) for plant in trust.plausible_plants(self.fit)] if self.fit else []
-
-    def _held(self, plant: Plant) -> Plant:
-        return Plant(plant.num, plant.den, plant.delay + self.sample_time / 2)
+    def plausible(self) -> tuple[Plant, ...]:
+        return trust.plausible_plants(self.fit) if self.fit else ()
 
     @property
-    def noise(self) -> float | None:
-        return trust.noise_level(self.fit) if self.fit else None
+    def noise(self) -> float:
+        """The log's noise as a share of the step in its input; 0 without a log."""
+        return trust.noise_level(self.fit) / self.step_size if self.fit else 0.0
+
+    @property
+    def step_size(self) -> float:
+        return float(np.ptp(self.fit.test.input_history[1])) if self.fit else 1.0
+
+    @property
+    def time_scale(self) -> float:
+        """The slowest time constant; half that of an unstable pole; or where |G| = 1."""
+        plant = self.unsampled
+        if unstable := [abs(pole) for pole in plant.poles if in_right_half_plane(pole)]:
+            return 0.5 / max(unstable)
+        lags = [1 / abs(pole) for pole in plant.poles if pole]
+        order = plant.integrators
+        return max(lags, default=abs(plant.gain) ** (-1 / order) if order else 1.0)
 
     @property
     def runs_away(self) -> bool:
         return any(in_right_half_plane(pole) for pole in self.unsampled.poles)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "plant": asdict(self.plant),
+            "unsampled_plant": asdict(self.unsampled),
+            "sample_time": self.sample_time,
+            "controller": self.controller.name or None,
+        }
+
+    def opening(self) -> list[Section]:
+        """What comes before all else in a report: how far the fit can be trusted."""
+        return wording.caution(self.caution) + (
+            fit_sections(self.fit.as_dict())[:1] if self.fit else []
+        )
 
     def time(self, value: float) -> str:
         return short_text(value, self.time_unit)

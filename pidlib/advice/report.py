@@ -28,6 +28,16 @@ class Report(ABC):
         return as_html(self._sections())
 
 
+class Sections(Report):
+    """A report that is already written."""
+
+    def __init__(self, sections: list[Section]) -> None:
+        self._written = sections
+
+    def _sections(self) -> list[Section]:
+        return self._written
+
+
 def printable(text: str) -> str:
     """The text with everything that could steer a terminal spelt out, as ``\\x1b``."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

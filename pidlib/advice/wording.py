@@ -8,6 +8,7 @@ from typing import Any
 from ..models import Plant
 from ..models.notation import rounded
 from ..models.options import option
+from .controllers import CONTROLLERS
 from .report import Section, Table
 
 Values = dict[str, Any]
@@ -29,30 +30,32 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{rounded(value, digits):zg}"
 
 
-def recommendation(values: Values) -> list[Section]:
+def recommendation(values: Values, said: str) -> list[Section]:
     columns = {f"Optimal {name}": option for name, option in values["options"].items()}
     title = f"Recommended: {values['structure']}, for Ms at most {values['ms_limit']:g}"
+    if values["mks_limit"]:
+        title += f" and a noise gain of at most {number(values['mks_limit'])}"
     return [
+        Section(title, [values["reason"]]),
+        *warnings(sentence for sentence in values["warnings"] if sentence != said),
+        Section("Settings", list(_settings(values))),
         _model(values),
-        Section(title, [values["reason"], *_settings(values)]),
         Section("Robustness and performance", [_comparison(values, columns), _cost(values)]),
-        _rules(values),
-        *warnings(values["warnings"]),
     ]
 
 
-def check(values: Values) -> list[Section]:
+def check(values: Values, said: str) -> list[Section]:
     best = values["recommendation"] or {"options": {}}
     columns = {f"Optimal {name}": option for name, option in best["options"].items()}
     parts: list[str | Table] = [_comparison(values, {"In use": values} | columns)]
     if columns:
         parts.append(f"{_cost(best)} The optima are for Ms at most {best['ms_limit']:g}.")
     return [
-        _model(values),
-        Section("Settings in use", list(_settings(values))),
-        Section("Robustness and performance", parts),
         Section("Verdict", [values["verdict"]]),
-        *warnings(values["warnings"]),
+        *warnings(sentence for sentence in values["warnings"] if sentence != said),
+        Section("Settings in use", list(_settings(values))),
+        _model(values),
+        Section("Robustness and performance", parts),
     ]
 
 
@@ -78,14 +81,19 @@ def plant_text(num: Iterable[float], den: Iterable[float], delay: float) -> str:
 def _model(values: Values) -> Section:
     unit, h = values["time_unit"], values["sample_time"]
     parts: list[str | Table] = [
-        f"G(s) = {plant_text(**values['plant'])}" + (f", with time in {unit}" if unit else "")
+        f"G(s) = {plant_text(**values['unsampled_plant'])}"
+        + (f", with time in {unit}" if unit else "")
     ]
     if h:
-        parts.append(f"The delay includes half the sample time of {f'{h:g} {unit}'.strip()}.")
+        law = values["controller"] or "pidlib's DigitalPID"
+        parts.append(f"Every figure is for the law of {law}, run every {f'{h:g} {unit}'.strip()}.")
     return Section("Model", parts)
 
 
 def _settings(values: Values) -> Iterator[str | Table]:
+    if values["controller_settings"]:
+        yield from _named_settings(values)
+        return
     forms = values["settings"]
     yield _ACTIONS[values["action"]]
     parallel, band = forms["parallel"], forms["band"]
@@ -112,7 +120,21 @@ def _settings(values: Values) -> Iterator[str | Table]:
         templates = ("{} %", "{} repeats/min", "Td {} min", "Tf {} min")
         rows.append(row("Proportional band", templates, (pb, repeats, td, tf)))
     yield rows
+    if (weight := values["setpoint_weight"]) != 1:
+        yield f"Set-point weight: b = {weight:g}, so that the proportional term acts on b r - y."
     yield " ".join(_notes_on_forms(values))
+
+
+def _named_settings(values: Values) -> Iterator[str]:
+    controller = CONTROLLERS[values["controller"]]
+    for name, value in values["controller_settings"].items():
+        text = number(value, 4) if isinstance(value, float) else value
+        yield f"  {controller.line.format(name, text)}"
+    unknown = controller.unit and not values["time_unit"]
+    seconds = f" The model's times are taken as seconds (see {option('time_unit')})."
+    yield f"For {controller.name}. {controller.note}{seconds * bool(unknown)} {controller.evidence}"
+    if "kc" in controller.names and values["action"] == "direct":
+        yield _ACTIONS["direct"]
 
 
 def _notes_on_forms(values: Values) -> Iterator[str]:
@@ -157,15 +179,16 @@ def _figures(option: Values, unit: str) -> dict[str, str]:
     def peak(value: float | None) -> str:
         return "-" if value is None else "unstable" if math.isinf(value) else f"{value:.2f}"
 
-    margins, overshoot = option["margins"], option["overshoot"]
+    margins, overshoot, weight = option["margins"], option["overshoot"], option["setpoint_weight"]
     if_stable = {
         "Mt": peak(option["mt"]),
         "Worst Ms over the fit's uncertainty": peak(option["worst_ms"]),
-        "Ms when sampled": peak(option["sampled_ms"]),
         "Gain margin": number(margins["gain"]),
         "Gain margin downwards": number(margins["gain_reduction"] or None),
         "Phase margin (degrees)": f"{margins['phase']:.0f}",
         f"Delay margin{unit}": number(margins["delay"]),
+        "Set-point weight b": "-" if weight == 1 else number(weight),
+        f"Response time, to 63 %{unit}": number(option["response_time"]),
         "Overshoot after a set-point step": "-" if overshoot is None else f"{overshoot:.0%}",
         "IAE after a unit set-point step": number(option["iae_setpoint"]),
         "IAE after a unit load step": number(option["iae_input"]),
@@ -190,16 +213,18 @@ def _ideal(option: Values) -> list[str]:
 
 
 def _cost(values: Values) -> str:
-    weight = values["servo_weight"]
+    weight, step = values["servo_weight"], "set-point"
+    if values["controller"] or values["setpoint_weight"] != 1:
+        step = "output-step"  # which is the set point's only if all terms act on the error
     if weight in (0, 1):
-        return f"J is the IAE after a {'set-point' if weight else 'load'} step."
+        return f"J is the {step if weight else 'load'} IAE."
     return (
-        f"J weighs the set-point IAE by {weight:g} and the load IAE by {1 - weight:g}, each "
+        f"J weighs the {step} IAE by {weight:g} and the load IAE by {1 - weight:g}, each "
         "divided by its own optimum."
     )
 
 
-def _rules(values: Values) -> Section:
+def rules(values: Values) -> Section:
     if not values["rules"]:
         return Section("Tuning rules", ["No rule reaches this Ms on this plant."])
     unit = _unit(values)

@@ -7,8 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..advice.appraisal import Appraisal
 from ..advice.check import Check
 from ..advice.recommendation import Recommendation
+from ..advice.setpoint import SetpointStep
 from ..analysis.loop import Loop
 from ..analysis.open_loop import step_response
 from ..analysis.response import Kind
@@ -56,13 +58,13 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
     axes[0, 0].set_xlabel(time)
 
     advice = result if isinstance(result, Recommendation) else result.recommendation
-    loops = [(d.loop, _style(name, advice)) for name, d in advice.designs.items()] if advice else []
+    loops = [(of, _style(name, advice)) for name, of in advice.appraisals.items()] if advice else []
     if advice:
         _tradeoff(axes[0, 1], advice)
     else:
         _no_tradeoff(axes[0, 1])
     if isinstance(result, Check):
-        loops.append((result.loop, _IN_USE))
+        loops.append((result.appraisal, _IN_USE))
         _mark_in_use(axes[0, 1], result)
     for column, (kind, title) in enumerate(_STEPS.items()):
         _responses(axes[1:, column], loops, kind)
@@ -129,27 +131,29 @@ def _mark_in_use(axes: Axes, check: Check) -> None:
     axes.set_ylim(0, max(axes.get_ylim()[1], 1.1 * cost))
 
 
-def _responses(axes: np.ndarray, loops: list[tuple[Loop, dict[str, Any]]], kind: Kind) -> None:
-    settling = [time for loop, _ in loops if 0 < (time := _settling_time(loop, kind)) < math.inf]
-    scales = time_scales(loops[0][0].plant)
+def _responses(axes: np.ndarray, loops: list[tuple[Appraisal, dict[str, Any]]], kind: Kind) -> None:
+    settling = [time for of, _ in loops if 0 < (time := _settling_time(of.loop, kind)) < math.inf]
+    scales = time_scales(loops[0][0].process.plant)
     end = min(1.3 * max(settling), 8 * min(settling)) if settling else 3 * sum(scales)
     ranges: list[list[float]] = [[0.0, float(kind == "setpoint")], [0.0]]
     kicks = []
-    for loop, keywords in loops:
-        response = _response(loop, kind, end)
-        if response is None:
+    for appraisal, keywords in loops:
+        if (response := _response(appraisal, kind, end)) is None:
             continue
+        loop, h, (t, y, u) = appraisal.loop, appraisal.process.sample_time, response
         in_scale = loop.stable or len(loops) == 1
         limit = math.inf if in_scale else 10 * max(map(abs, ranges[0]))
-        shown = np.maximum.accumulate(abs(response.y)) <= limit
-        for panel, signal in zip(axes, (response.y, response.u), strict=True):
-            panel.plot(np.r_[0, response.t[shown]], np.r_[0, signal[shown]], **keywords)
+        shown = np.maximum.accumulate(abs(y)) <= limit
+        axes[0].plot(np.r_[0, t[shown]], np.r_[0, y[shown]], **keywords)
+        held = "steps-post" if h else "default"
+        axes[1].plot(np.r_[0, t[shown]], np.r_[0, u[shown]], drawstyle=held, **keywords)
         if in_scale:
             # Neither a runaway nor a derivative's kick may flatten the other curves.
-            after_kick = response.u[response.t >= min(4 * loop.pid.tf, end / 2)]
-            ranges[0] += [response.y.min(), response.y.max()]
+            kick_time = (4 * loop.pid.tf + h) * bool(loop.pid.kd * appraisal.derivative_weight)
+            after_kick = u[t >= min(kick_time, t[-1] / 2)]
+            ranges[0] += [y.min(), y.max()]
             ranges[1] += [after_kick.min(), after_kick.max()]
-            kicks.append(max(response.u, key=abs))
+            kicks.append(max(u, key=abs))
     if kind == "setpoint":
         axes[0].axhline(1, color=GREY, linewidth=0.8, zorder=1)
     for panel, values, label in zip(axes, ranges, ("output $y$", "input $u$"), strict=True):
@@ -169,11 +173,16 @@ def _settling_time(loop: Loop, kind: Kind) -> float:
         return math.inf
 
 
-def _response(loop: Loop, kind: Kind, end: float) -> Any:
-    """Up to `end`, or as far as an unstable loop can be followed; None if it has no response."""
+def _response(of: Appraisal, kind: Kind, end: float) -> tuple[np.ndarray, ...] | None:
+    """(t, y, u) up to `end`, or as far as an unstable loop can be followed; None if it has none."""
+    b, c = of.setpoint_weight, of.derivative_weight
     for t_end in (end, None):
         try:
-            return loop.step(kind, t_end)
+            if kind == "setpoint" and not b == c == 1:
+                step = SetpointStep(of.loop, c, t_end)
+                return step.t, step.y(b), step.u(b)
+            response = of.loop.step(kind, t_end)
+            return response.t, response.y, response.u
         except PidlibError:
             continue
     return None

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pidlib import PID, PidlibError, check_settings, optimal_pid
+from pidlib import PID, DigitalPID, PidlibError, check_settings, optimal_pid, recommend, simulate
 from pidlib.advice.forms import Faceplate
 
 PLANT = "exp(-s)/(5s+1)"
@@ -102,7 +102,26 @@ def test_the_wrong_action_is_named():
 
 def test_settings_are_judged_where_there_is_no_optimum():
     check = check_settings("1/(s+1)", PID(2, 1))
-    assert check.recommendation is None
+    assert check.loss is None and check.recommendation.loop.stable
     assert "The loop is stable" in check.verdict
-    assert "no finite optimal" in check.verdict
     assert "In use" in str(check)
+
+
+def test_settings_are_judged_where_there_is_no_recommendation():
+    check = check_settings("exp(-0.4s)/(s-1)", PID(2, 0.2, 0.3, 0.02), ms=1.3, structure="PI")
+    assert check.recommendation is None
+    assert "stable but fragile" in check.verdict and "no recommendation" in check.verdict
+
+
+def test_a_loop_that_sampling_makes_unstable_is_called_so():
+    check = check_settings("1/(s+1)", {"kp": 3, "ki": 0.1}, sample_time=1)
+    assert "is unstable" in check.verdict and "sample faster" in check.verdict
+    assert not check.as_dict()["stable"]
+    y = simulate(check.loop.plant, DigitalPID(check.loop.pid, 1), 40, setpoint=1).y
+    assert y[-1] / y[-2] == pytest.approx(-1.503, abs=1e-3)
+
+
+def test_the_loss_of_a_sampled_loop_is_against_the_sampled_optimum():
+    best = recommend(PLANT, structure="PI", sample_time=2).pid
+    assert check_settings(PLANT, best, sample_time=2).loss == pytest.approx(0, abs=2e-3)
+    assert check_settings(PLANT, PID(best.kp, best.ki / 3), sample_time=2).loss > 0.5

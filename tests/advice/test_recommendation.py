@@ -9,11 +9,13 @@ from pidlib import (
     Loop,
     PidlibError,
     Plant,
+    SampledLoop,
     optimal_pid,
     recommend,
     simulate,
     step_response,
 )
+from pidlib.advice import trust
 from pidlib.identify import StepTest, fit_model
 
 LAG = Plant.parse("2exp(-s)/(5s+1)")
@@ -80,7 +82,7 @@ def test_an_unstable_plant_gets_the_action_of_its_controller_not_of_its_static_g
         ("exp(-s)/(0.05s+1)", "PI", "would justify"),
         ("(2s+1)exp(-s)/(s+1)", "PI", "gains nothing"),
         ("exp(-s)/s^2", "PID", "only choice. No PI"),
-        ("1/((s+1)(2s+1))", "PI", "no finite optimal PID"),
+        ("1/(s+1)", "PI", "fast enough"),
     ],
 )
 def test_the_choice_of_structure(plant, structure, reason):
@@ -104,7 +106,7 @@ def test_a_filter_that_allows_too_little_lead_is_lightened_with_a_warning():
 
 
 def test_integral_action_alone_has_no_band():
-    settings = recommend("exp(-s)/(s^2+0.1s+1)").summary()["settings"]
+    settings = recommend("exp(-s)/(s^2+0.1s+1)", structure="PI").summary()["settings"]
     assert settings["parallel"]["kp"] == 0
     assert settings["ideal"] is settings["band"] is None
 
@@ -120,7 +122,7 @@ def test_half_a_sample_is_added_and_the_sampled_peak_matches_a_simulation():
 def test_a_derivative_is_not_recommended_where_sampling_is_the_only_delay():
     advice = recommend("1/(s+1)", sample_time=0.1)
     assert advice.structure == "PI"
-    assert "at this sample time" in advice.reason
+    assert "gains nothing" in advice.reason
 
 
 def test_noise_in_the_log_turns_the_choice_to_pi():
@@ -128,6 +130,8 @@ def test_noise_in_the_log_turns_the_choice_to_pi():
     noisy = recommend(fitted(LAG, 0.15))
     assert noisy.structure == "PI"
     assert "noise in this log" in noisy.reason
+    fixed = recommend(fitted(LAG, 0.15), filter_ratio=10)
+    assert fixed.structure == "PI" and "quieter PID" in fixed.reason
 
 
 def test_the_input_noise_is_close_to_that_of_a_simulation():
@@ -142,11 +146,11 @@ def test_the_input_noise_is_close_to_that_of_a_simulation():
     assert advice.summary()["input_noise"] == pytest.approx(run.u.std(), rel=0.15)
 
 
-def test_the_worst_ms_covers_the_plausible_plants_and_their_half_sample():
+def test_the_worst_ms_covers_the_plausible_plants_as_sampled():
     fit = fitted(LAG, 0.15)
     advice = recommend(fit, sample_time=0.2)
-    plants = [Plant(p.num, p.den, p.delay + 0.1) for p in fit.plausible_plants]
-    worst = max(Loop(plant, advice.pid).ms for plant in plants)
+    plants = trust.plausible_plants(fit)
+    worst = max(SampledLoop(plant, advice.pid, 0.2, integration="forward").ms for plant in plants)
     assert advice.summary()["worst_ms"] == pytest.approx(worst)
     assert worst > advice.loop.ms
 
@@ -196,9 +200,13 @@ def test_the_tradeoff_passes_through_the_design_and_falls(advice):
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        ("1/(s+1)", {}, "no finite optimal.*`sample_time="),
-        ("1/s^2", {}, "no finite optimal PID"),
-        ("exp(-0.5s)/(s-1)", {}, "range that can be reached"),
+        ("1/s^3", {}, "stabilises"),
+        ("s/(s+1)^2", {}, "zero at s = 0"),
+        (LAG, {"mks": 0.4}, "integral action alone has a noise gain of 0.5"),
+        (LAG, {"mks": -1}, "positive"),
+        (LAG, {"response_time": 0}, "positive"),
+        (LAG, {"overshoot": -1}, "negative"),
+        (LAG, {"overshoot": "5"}, "real number"),
         ("exp(-s)/s^2", {"structure": "PI"}, "No PI "),
         ("exp(-1e-12s)/(s+1)", {}, "ten decades"),
         ("1e200exp(-s)/(s+1)", {}, "too large"),

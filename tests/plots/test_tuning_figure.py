@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from pidlib import PID, PidlibError, check_settings, recommend
+from pidlib import PID, DigitalPID, PidlibError, check_settings, recommend, simulate
 from pidlib.identify import EXAMPLE_LOG, fit_model, read_step_test
 from pidlib.plots import plot_tuning
 from pidlib.plots.fit import _thinned
@@ -52,6 +52,24 @@ def test_warnings_are_escaped_in_html(fit):
     html = recommend(replace(fit, warnings=(HOSTILE,)))._repr_html_()
     assert "&lt;script&gt;&amp;" in html
     assert "<script>" not in html
+
+
+def test_a_sampled_loop_is_drawn_from_its_samples_under_the_weights():
+    advice = recommend(
+        "exp(-s)/(5s+1)", structure="PID", sample_time=0.5, controller="modelica", overshoot=3
+    )
+    y, u = (axes.lines[1] for axes in drawn(advice).axes[2::2])
+    options = {"setpoint_weight": advice.setpoint_weight, "derivative_on": "measurement"}
+    controller = DigitalPID(advice.designs["PID"].pid, 0.5, **options)
+    run = simulate(advice.loop.plant, controller, y.get_xdata()[-1], setpoint=1)
+    np.testing.assert_allclose([y.get_ydata()[1:], u.get_ydata()[1:]], [run.y, run.u], atol=1e-6)
+    assert u.get_drawstyle() == "steps-post"
+
+
+def test_a_loop_that_sampling_makes_unstable_is_drawn_so():
+    figure = drawn(check_settings("1/(s+1)", PID(3, 0.1), sample_time=1))
+    assert figure.axes[1].texts[0].get_text() == "In use: unstable"
+    assert abs(figure.axes[2].lines[2].get_ydata()).max() > 3
 
 
 def test_a_runaway_does_not_flatten_the_other_responses():

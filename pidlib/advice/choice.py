@@ -1,0 +1,172 @@
+"""The choice between the PI and the PID, and of an Ms that a difficult plant can reach."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TypeVar
+
+from ..models import PidlibError
+from ..models.options import option
+from ..tuning.optimiser.bounds import Bounds
+from .appraisal import NOISY, Appraisal
+from .designs import Designer
+from .remarks import mixed_signs
+from .search import Optimum
+
+Result = TypeVar("Result")
+Noted = tuple[Result, tuple[str, ...]]
+
+# A derivative must cut J by this much, and by a quarter for each tenfold of noise gain.
+_LEAST_CUT, _CUT_PER_DECADE = 0.1, 0.25
+_NO_GAIN = 0.005  # below this cut the best PID is taken to be the PI
+_FRAGILE = 1.5  # times the asked Ms
+_LADDER = (100, 50, 30, 20, 15, 12, 10, 8, 6, 5, 4, 3.5, 3, 2.5, 2.2, 2, 1.8, 1.6, 1.4, 1.2)
+_CLIFF = 6.3  # the power of Ms - 1 by which the load IAE may grow from one rung to the next
+_USELESS = 30  # times the load IAE at a usable Ms
+
+
+def at_usable_ms(designer: Designer, tune: Callable[[float], Noted[Result]]) -> Noted[Result]:
+    """`tune` at the asked Ms; if none was asked and the usual one is of no use, at a usable one."""
+    ms, asked = designer.ms, designer.request.ms is not None
+    cause = f"No {designer.request.structure or 'PID'} can usefully hold this plant to Ms = {ms:g}"
+    usable, loss = _usable_ms(designer) if designer.process.runs_away else (ms, 1.0)
+    failure = PidlibError(f"{cause}.")
+    if asked or loss < _USELESS:
+        try:
+            result, notes = tune(ms)
+        except PidlibError as error:
+            failure = error
+        else:
+            times = "far" if loss > 99 else f"{loss:.0f} times"
+            cliff = (
+                f"Ms = {ms:g} is near the least that this plant allows. At {usable:g} "
+                f"({option('ms', usable)}) the load IAE is {times} lower."
+            )
+            return result, (*notes, *[cliff] * (usable > ms))
+        usable = usable if designer.process.runs_away else _usable_ms(designer)[0]
+    if usable > ms:
+        with suppress(PidlibError):
+            result, notes = tune(usable)
+            if not asked:
+                return result, (f"{cause}, so it is tuned for Ms = {usable:g}.", *notes)
+            failure = PidlibError(f"{cause}. Ask for {option('ms', usable)} or more.")
+    raise PidlibError(f"{failure} {mixed_signs(designer, None)}".strip())
+
+
+def _usable_ms(designer: Designer) -> tuple[float, float]:
+    """The lowest round Ms from the asked one up that is clear of the cliff where ki gives out.
+
+    With it comes the factor by which the load IAE is higher at the asked one: inf if that is out
+    of reach. Where no Ms is usable, the asked one comes back with a factor of 1.
+    """
+    process, ms, structure = designer.process, designer.ms, designer.request.structure or "PID"
+    search, rungs = process.search(), [rung for rung in _LADDER if rung > ms] + [ms]
+    tf = 0.04 * search.plant.delay if process.filter_time is None else process.filter_time
+    for top in (top for top in (4, 12, 100) if top > ms):
+        costs = {}
+        with suppress(PidlibError):
+            design = search.best(structure, Bounds(top, top, math.inf), tf)
+            for rung in rungs[rungs.index(top) :]:
+                design = design.nearby(ms=rung, mt=rung)
+                costs[rung] = design.cost
+        usable: float = top
+        for rung in list(costs)[1:]:
+            if costs[rung] > costs[usable] * ((usable - 1) / (rung - 1)) ** _CLIFF:
+                break
+            usable = rung
+        if usable < top:
+            return usable, costs.get(ms, math.inf) / costs[usable]
+    return ms, 1.0
+
+
+def choose(designer: Designer) -> tuple[str, str, dict[str, Optimum], dict[str, Appraisal]]:
+    """The structure, the reason for it, and each structure's design and appraisal."""
+    process, asked = designer.process, designer.request.structure
+    designs: dict[str, Optimum] = {}
+    failures: dict[str, PidlibError] = {}
+    # The PID's noise bound leans on the PI, which is then tuned again under the PID's weights.
+    for name, other in (("PI", "PID"), ("PID", "PI"), ("PI", "PID")):
+        try:
+            if name not in failures:
+                designs[name] = designer.design(name, designs.get(other))
+        except PidlibError as error:
+            failures[name] = error
+            designs.pop(name, None)
+        if asked in failures:
+            raise failures[asked]
+        if "PI" in designs and designs["PI"].search.extra_delay and asked != "PID":
+            designs.pop("PID", None)
+            break
+    free = len(designs) == 2 and not designs["PID"].search.extra_delay
+    if free and designs["PID"].cost > (1 - _NO_GAIN) * designs["PI"].cost:
+        designs["PID"] = designs["PI"]
+    appraisals = {}
+    for name in sorted(designs):
+        try:
+            designs[name], b = designer.weighted(_tidied(designs.pop(name), designer))
+            c = process.controller.derivative_weight
+            appraisals[name] = Appraisal(process, designs[name].loop, b, c)
+        except PidlibError as error:
+            failures[name] = error
+    if asked in failures or not designs:
+        raise failures.get(asked or "PID") or failures["PI"]
+    if failures:
+        (structure,), (failure,) = designs, failures.values()
+        reason = f"It is the only choice. {str(failure).partition('. ')[0].rstrip('.')}."
+        return structure, reason, designs, appraisals
+    structure, reason = _preferred(designer, designs, appraisals)
+    if asked:
+        link = "and" if asked == structure else "though"
+        reason = f"It was asked for, {link} we would choose the {structure}. {reason}"
+    return asked or structure, reason, designs, appraisals
+
+
+def _tidied(design: Optimum, designer: Designer) -> Optimum:
+    """A kp of 1e-17 is 0, and no band of 1e19 %. A controller in the ideal form gets a trace."""
+    pid, crossover = design.pid, design.loop.margins.gain_crossover
+    if not crossover or abs(pid.kp) * crossover > 1e-9 * abs(pid.ki):
+        return design
+    trace = 1e-5 * pid.ki / crossover if "kc" in designer.process.controller.names else 0.0
+    return design.with_pid(replace(pid, kp=trace))
+
+
+def _preferred(
+    designer: Designer, designs: dict[str, Optimum], appraisals: dict[str, Appraisal]
+) -> tuple[str, str]:
+    if designs["PI"].search.extra_delay:
+        return "PI", "A PI is fast enough, so a derivative would only add noise."
+    pi, pid, request = appraisals["PI"], appraisals["PID"], designer.request
+    cut = 1 - designs["PID"].cost / designs["PI"].cost
+    if not pid.pid.kd:
+        return "PI", "A filtered derivative gains nothing on this plant."
+    if wanted := request.response_time:
+        without, with_it = (designer.response_time(designs[name]) for name in ("PI", "PID"))
+        if without > 1.1 * max(wanted, with_it):
+            return "PID", f"A PI is too slow: its response time is {pi.process.time(without)}."
+    if cut < _NO_GAIN:
+        return "PI", "A derivative gains nothing within what was asked for."
+    noise = pid.loop.mks / pi.loop.mks
+    trade = f"A derivative cuts the IAE by {cut:.0%} for {noise:.3g} times the noise gain"
+    # Whoever bounds the noise or asks for a speed has already weighed the noise.
+    decades = 0.0 if request.mks or request.response_time else math.log10(noise)
+    needed = max(_LEAST_CUT, 1 - (1 - _CUT_PER_DECADE) ** decades)
+    caveat = ""
+    if not (request.mks or pid.process.fit):
+        caveat = f" If the measurement is noisy, bound the noise gain with {option('mks')}."
+    elif not request.mks and designs["PID"].bounds.mks < math.inf:
+        caveat = f" The noise in this log sets the bound on that gain; {option('mks')} changes it."
+    if cut < needed:
+        caveat *= bool(pid.process.fit)
+        return "PI", f"{trade}, which only a cut of {needed:.0%} would justify.{caveat}"
+    if pid.noise_share > NOISY and noise > 1.5 and not request.mks:
+        return "PI", (
+            f"{trade}. With the noise in this log it would move the input by "
+            f"{pid.input_noise:.3g} RMS, {pid.noise_share:.0%} of the step in the test; a PI "
+            f"moves it by {pi.input_noise:.3g}. "
+            f"A lower {option('filter_ratio')} gives a quieter PID."
+        )
+    if pid.highest_ms > max(_FRAGILE * designer.ms, 1.1 * pi.highest_ms):
+        reach = f"reach Ms = {pid.highest_ms:.2f}" if pid.highest_ms < math.inf else "be unstable"
+        return "PI", f"{trade}, but within the fit's uncertainty the PID can {reach}."
+    return "PID", f"{trade}, more than the {needed:.0%} that justifies it.{caveat}"

@@ -1,0 +1,181 @@
+"""The optimum for a continuous or a sampled law, and the choice of its filter time."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..analysis.discrete.digital import Integration
+from ..analysis.loop import Loop
+from ..analysis.sampled import MAX_MARGIN_SAMPLES, SampledLoop, continuous_equivalent
+from ..models import PID, PidlibError, Plant
+from ..models.plant import is_biproper
+from ..tuning.optimal import REFERENCE_MS, Design
+from ..tuning.optimiser.bounds import Bounds
+from ..tuning.optimiser.descent import Point
+from ..tuning.optimiser.problem import Problem
+from ..tuning.optimiser.sampled import SampledProblem, bounds_hold
+
+_ROUNDS = 8
+_TOLERANCE = 3e-4
+_MOST_LAG = 0.8  # tf times the crossover frequency
+_FILTER_STEPS = (2, 2**0.5, 2**0.25, 2**0.125)
+
+
+@dataclass(frozen=True)
+class Optimum(Design):
+    """A `Design` that remembers the search and the bounds that gave it."""
+
+    search: "Search" = field(repr=False)
+    structure: str
+    bounds: Bounds
+    retuning: float = 1.0  # the factor on J that a bound on the overshoot took
+
+    def cost_of(self, pid: PID) -> float:
+        return self.with_pid(pid).cost
+
+    def with_pid(self, pid: PID) -> "Optimum":
+        return replace(self, loop=self.search.loop(pid))
+
+    def nearby(self, tf: float | None = None, **bounds: float) -> "Optimum":
+        """The optimum under another filter time or other bounds, sought from this one."""
+        tf = self.pid.tf if tf is None else tf
+        return self.search.best(self.structure, self.bounds._replace(**bounds), tf, self.pid)
+
+
+@dataclass(frozen=True)
+class Search:
+    """A plant, a control law and a cost. Optima are tuned as if there were `extra_delay` more."""
+
+    plant: Plant
+    sample_time: float
+    integration: Integration
+    servo_weight: float = 0.0
+    weights: tuple[float, float] = (1.0, 1.0)
+    extra_delay: float = 0.0
+
+    def loop(self, pid: PID) -> Any:
+        """The `Loop` or the `SampledLoop`."""
+        plant, h = self.plant, self.sample_time
+        if not h:
+            return Loop(plant, pid)
+        if plant.delay > h * MAX_MARGIN_SAMPLES / 10:
+            return continuous_equivalent(plant, pid, h, self.integration)
+        return SampledLoop(plant, pid, h, integration=self.integration)
+
+    def best(
+        self, structure: str, bounds: Bounds, tf: float = 0.0, near: PID | None = None
+    ) -> Optimum:
+        return _best(self, structure, bounds, tf, near)
+
+    def weighed(self, structure: str, bounds: Bounds, tf: float) -> "Search":
+        """With the default weights of `optimal_pid`."""
+        if self.servo_weight in (0, 1):
+            return self
+        alone = [replace(self, servo_weight=share, weights=(1.0, 1.0)) for share in (1.0, 0.0)]
+
+        def under(name: str, ms: float) -> "Search":
+            servo, load = (one.best(name, Bounds(ms, ms, math.inf), tf).cost for one in alone)
+            return replace(self, weights=(servo, load))
+
+        for name in dict.fromkeys(["PID", structure]):
+            with suppress(PidlibError):
+                return under(name, REFERENCE_MS)
+        return under(structure, bounds.ms)
+
+    def lightest_filter(self, ratio: float) -> float:
+        """With direct feed-through and a delay, only a filtered derivative can be stable."""
+        return 0.4 * (self.plant.delay + self.extra_delay) / ratio * is_biproper(self.plant)
+
+
+@lru_cache(maxsize=64)
+def _best(search: Search, structure: str, bounds: Bounds, tf: float, near: PID | None) -> Optimum:
+    share, (servo, load), plant = search.servo_weight, search.weights, search.plant
+    factors, tightest = (share / servo, (1 - share) / load), min(bounds[:2])
+    tf *= "D" in structure
+    later = replace(search, plant=replace(plant, delay=plant.delay + search.extra_delay))
+    if isinstance(loop := later.loop(PID(tf=tf)), SampledLoop):
+        problem: Problem = SampledProblem(loop, structure, factors, tightest)
+    else:
+        problem = Problem(loop.plant, structure, loop.pid.tf, factors, (), tightest)
+    found = near and problem.follow(bounds, Point(math.inf, np.abs([near.kp, near.ki, near.kd])))
+    found = found or problem.solve(bounds)
+    loop = found.loop
+    if search.extra_delay:
+        loop = search.loop(loop.pid)
+        if not bounds_hold(loop, bounds):
+            raise PidlibError(f"No {structure} this slow was found that meets the bounds.")
+    vanishes = problem.integral_vanishes(found)
+    return Optimum(loop, search.weights, vanishes, factors, search, structure, bounds)
+
+
+def crossover(design: Design) -> float:
+    return design.loop.margins.gain_crossover or 1e-300
+
+
+def at_ratio(search: Search, bounds: Bounds, ratio: float) -> Optimum:
+    """The PID whose filter time is its own ideal-form ``td / ratio``, under the default weights.
+
+    The result is always the optimum for its `tf`. Only the ratio can be missed: a plant that needs
+    more phase lead gets a lighter filter, and so does a PID whose td exceeds 4 ti.
+    """
+    tf = search.lightest_filter(ratio)
+    design = search.weighed("PID", bounds, tf).best("PID", bounds, tf)
+    longest = _MOST_LAG / crossover(design)
+    shortest = tf / 10  # a derivative that is of no use would shrink with its filter for ever
+    previous: tuple[float, float] | None = None
+    for attempt in range(_ROUNDS):
+        pid = design.pid
+        if not pid.kd:
+            return design
+        # As kp vanishes td grows without bound. Past 4 ti, turn back to half of sqrt(ti td).
+        td = abs(pid.kd) / max(abs(pid.kp), 2 * math.sqrt(pid.kd * pid.ki) - 3 * abs(pid.kp))
+        wanted = min(td / ratio, longest)
+        gap = wanted - tf
+        if abs(gap) <= _TOLERANCE * tf or wanted < shortest:
+            break
+        if previous and (slope := (gap - previous[1]) / (tf - previous[0])) < -0.2:
+            wanted = min(max(tf - gap / slope, wanted / 2), longest)
+        try:
+            # The weights follow the filter once it is near its final time.
+            now = search.weighed("PID", bounds, wanted) if attempt == 1 else design.search
+            design = now.best("PID", bounds, wanted, pid)
+        except PidlibError:
+            if tf:
+                break
+            longest = wanted / 4
+        else:
+            previous, tf = (tf, gap), wanted
+    return design
+
+
+def under_noise_bound(guide: Optimum, mks: float, tf: float | None) -> Optimum:
+    """The optimum at this `tf`; for None over all filter times, by a search from `guide`'s."""
+    pid, reach = guide.pid, 1 / crossover(guide)
+    bounds = guide.bounds._replace(mks=mks)
+    if tf is not None:
+        return guide.search.best(guide.structure, bounds, tf)
+    tf = min(abs(pid.kd) / mks, reach / 2) or reach / 10
+    failure = PidlibError()
+    for factor in (1, 3, 10, 0.3):
+        try:
+            best = guide.search.best("PID", bounds, tf * factor)
+            break
+        except PidlibError as error:
+            failure = error
+    else:
+        raise failure
+    for step in _FILTER_STEPS:
+        for factor in (step, 1 / step):
+            start = best
+            with suppress(PidlibError):
+                while (other := best.nearby(best.pid.tf * factor)).cost < 0.9995 * best.cost:
+                    best = other
+                    if step != _FILTER_STEPS[0]:  # two of these steps were tried as one before
+                        break
+            if best is not start:
+                break
+    return best
