@@ -208,3 +208,8 @@ def test_gains_of_any_sign_damp_a_resonance(text, structure, cost):
 def test_any_sign_changes_nothing_where_one_sign_is_best(text):
     free, plain = (pareto_front(text, [1.6, 2], any_sign=flag) for flag in (True, False))
     assert [d.cost for d in free] == pytest.approx([d.cost for d in plain], rel=1e-4)
+
+
+@pytest.mark.parametrize("ms", [1.5, 1.7, 1.9])
+def test_a_gain_on_its_floor_is_exactly_zero(ms):
+    assert optimal_pid("exp(-s)/(s^2+0.4s+1)", ms, "PI", equal=["ms"], mt=math.inf).pid.kp == 0

@@ -135,7 +135,7 @@ class Descent:
                 break
 
             # 4. Try the step on the bounds, which are cheap. A last, tiny step needs no response.
-            trial = self._moved(x, step)
+            trial = self._moved(x, step, units)
             trial_limits = self._limits(trial)
             # A curvature that is only guessed may be far too high, and make a step seem the last.
             learnt = curvature is not None or steps > len(x) + 1
@@ -147,7 +147,7 @@ class Descent:
                 if trial_limits.violation < enough:
                     break
                 back = self._step(trial, hessian, 0 * slope, trial_limits, reach)[0]
-                trial = self._moved(trial, back)
+                trial = self._moved(trial, back, units)
                 trial_limits = self._limits(trial)
             if settled and trial_limits.violation <= SLACK:
                 return Point(cost + slope.dot(trial - x), self._gains(trial), hessian)
@@ -177,7 +177,7 @@ class Descent:
             # At a kink of the cost the steps can die out just outside a bound.
             for _ in range(_LAST_CORRECTIONS):
                 back = self._step(x, np.diag(units**-2.0), 0 * slope, limits, units / 2)[0]
-                limits = self._limits(x := self._moved(x, back))
+                limits = self._limits(x := self._moved(x, back, units))
             outcome = self._cost(x) if limits.violation <= SLACK else None
             if outcome and (best is None or outcome[0] < best.log_cost):
                 return Point(outcome[0], self._gains(x), hessian)
@@ -196,12 +196,10 @@ class Descent:
         gains[1] = math.exp(gains[1]) if 1 in self.free else 0.0
         return gains
 
-    def _moved(self, x: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """A variable that reaches its floor lands on it exactly."""
-        parts = zip(x.tolist(), step.tolist(), self._floor.tolist(), strict=True)
-        return np.array(
-            [low if at - low + by <= 1e-9 * abs(by) else at + by for at, by, low in parts]
-        )
+    def _moved(self, x: np.ndarray, step: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """A variable that comes within rounding of its floor lands on it exactly."""
+        moved = x + step
+        return np.where(moved - self._floor <= 1e-10 * units, self._floor, moved)
 
     def _by_variables(self, slopes: np.ndarray, gains: np.ndarray) -> np.ndarray:
         """From derivatives by the gains, along the first axis, to those by the variables."""
