@@ -86,7 +86,7 @@ _ENTRIES = (
     Controller(
         "arduino",
         _parallel("Kp", "Ki", "Kd", direction="direction", on_measurement=_ON_MEASUREMENT),
-        "Its DIRECT is for a heater, which other makers call reverse acting.",
+        "Its output runs from 0 to 255. Its DIRECT is for a heater, which others call reverse.",
         "the Arduino PID Library 1.2.1",
         full_output=255,
         sample_time=0.1,
@@ -95,7 +95,7 @@ _ENTRIES = (
     Controller(
         "klipper",
         _parallel("pid_Kp", "pid_Ki", "pid_Kd"),
-        "The input is the duty, from 0 to 1. Assumed: smooth_time is its default of 1 s.",
+        "Its output is the duty, from 0 to 1. Assumed: smooth_time is its default of 1 s.",
         "Klipper's heaters.py at commit 84104bb",
         scale=255,
         full_output=1,
@@ -108,7 +108,7 @@ _ENTRIES = (
     Controller(
         "marlin",
         _parallel("Kp", "Ki", "Kd"),
-        "The input is in PWM counts, from 0 to 255. Assumed: PID_K1 is its default of 0.95, and "
+        "Its output is in PWM counts, from 0 to 255. Assumed: PID_K1 is its default of 0.95, and "
         "the integral includes the present error.",
         "Marlin's temperature.h at commit 000b347",
         full_output=255,
@@ -118,7 +118,7 @@ _ENTRIES = (
     Controller(
         "esphome",
         _parallel("kp", "ki", "kd"),
-        "An input of 1 is full heating. Assumed: no filter is set, as by default.",
+        "An output of 1 is full heating. Assumed: no filter is set, as by default.",
         "ESPHome 2026.10.0",
         full_output=1,
         line="{}: {}",

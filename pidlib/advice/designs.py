@@ -113,8 +113,8 @@ class Designer:
                 return 0.0
         return _MODERATE * self.process.time_scale
 
-    def response_time(self, design: Optimum) -> float:
-        return SetpointStep(design.loop, self.process.controller.derivative_weight).response_time(1)
+    def response_time(self, design: Optimum, b: float = 1.0) -> float:
+        return self._step(design).response_time(b)
 
     def _timed(
         self,
@@ -182,33 +182,41 @@ class Designer:
             return self._polished(design, f"Tf = Td/{ratio:g}", ratio)
         return design
 
-    def _overshoot(self, design: Optimum) -> tuple[SetpointStep, float, float]:
-        """The step, the least weight b that the controller offers, and the bound as a fraction."""
-        controller = self.process.controller
-        least = float(controller.names.keys().isdisjoint({"b", "on_measurement"}))
-        limit = max((self.request.overshoot or 0.0) / 100, UNSEEN)
-        return SetpointStep(design.loop, controller.derivative_weight), least, limit
+    def _step(self, design: Optimum) -> SetpointStep:
+        return SetpointStep(design.loop, self.process.controller.derivative_weight)
+
+    @property
+    def _weights(self) -> list[float]:
+        """The set-point weights that the controller offers, highest first."""
+        names = self.process.controller.names
+        if "b" in names:
+            return [b / 100 for b in range(100, -1, -1)]
+        return [1.0, 0.0] if "on_measurement" in names else [1.0]
+
+    @property
+    def _most_overshoot(self) -> float:
+        return max((self.request.overshoot or 0.0) / 100, UNSEEN)
 
     def weighted(self, design: Optimum) -> tuple[Optimum, float]:
         """The design and the highest set-point weight that meet the overshoot bound."""
         if self.request.overshoot is None:
             return design, 1.0
-        step, least, limit = self._overshoot(design)
-        if min(step.overshoot(1), step.overshoot(least)) > limit:
+        step, limit = self._step(design), self._most_overshoot
+        if all(step.overshoot(b) > limit for b in self._weights):
             pid = design.pid
             tied = self.process.filter_time is None and pid.kp * pid.kd * pid.tf
             ratio = pid.kd / pid.kp / pid.tf if tied else 0.0
             goal = f"an overshoot of at most {self.request.overshoot:g} %"
             calm = self._polished(design, goal, ratio, calm=True)
             design = replace(calm, retuning=calm.cost / design.cost)
-            step = self._overshoot(design)[0]
-        weights = np.arange(100, -1, -1) / 100 if "b" in self.process.controller.names else [1, 0]
-        return design, next(float(b) for b in weights if step.overshoot(b) <= limit)
+            step = self._step(design)
+        return design, next(b for b in self._weights if step.overshoot(b) <= limit)
 
     def _polished(self, design: Optimum, goal: str, ratio: float, calm: bool = False) -> Optimum:
         """The best design with lower gains that holds tf at td/`ratio`, or is `calm` enough."""
         gains = np.array([design.pid.kp, design.pid.ki, design.pid.kd])
         met: list[Optimum] = []
+        weights = self._weights[:: len(self._weights) // 10 or 1]
 
         @cache
         def judged(*x: float) -> np.ndarray:
@@ -220,8 +228,8 @@ class Designer:
                     peaks = np.array([trial.loop.ms, trial.loop.mt, trial.loop.mks])
                     room = [*(1 - np.minimum(peaks, 1e99) / design.bounds), 1.0]
                     if calm:
-                        step, least, limit = self._overshoot(trial)
-                        room[-1] = step.headroom(least, 0.99 * limit)
+                        step, limit = self._step(trial), 0.99 * self._most_overshoot
+                        room[-1] = max(step.headroom(b, limit) for b in weights)
                     cost = math.log(trial.cost)
                     if min(room) >= 0:
                         met.append(trial)

@@ -17,7 +17,7 @@ _MUCH = 0.2  # of the load IAE
 
 def remarks(designer: Designer, design: Optimum, appraisal: Appraisal) -> Iterator[str]:
     process, request, pid = designer.process, designer.request, design.pid
-    yield from _on_speed(designer, design)
+    yield from _on_speed(designer, design, appraisal.setpoint_weight)
     if safer := _safer_ms(design, appraisal):
         yield f"Asking for Ms = {safer:g} ({option('ms')}) would keep the worst case to about 2."
     if design.loop.ms > 2.005:
@@ -43,11 +43,11 @@ def remarks(designer: Designer, design: Optimum, appraisal: Appraisal) -> Iterat
         yield mixed
 
 
-def _on_speed(designer: Designer, design: Optimum) -> Iterator[str]:
+def _on_speed(designer: Designer, design: Optimum, b: float) -> Iterator[str]:
     process, wanted = designer.process, designer.request.response_time
     extra, levers = design.search.extra_delay, f"{option('response_time')} or {option('mks')}"
     if wanted:
-        time = designer.response_time(design)
+        time = designer.response_time(design, b)
         if abs(time / wanted - 1) > 0.1:
             yield (
                 f"The response time is {process.time(time)}, the nearest to {process.time(wanted)} "
@@ -57,7 +57,7 @@ def _on_speed(designer: Designer, design: Optimum) -> Iterator[str]:
         yield (
             "With no delay, the model sets no sensible limit to the speed. A moderate default was "
             f"chosen: the loop is tuned as if it had a delay of {process.time(extra)}, and its "
-            f"response time is {process.time(designer.response_time(design))}. To change that, "
+            f"response time is {process.time(designer.response_time(design, b))}. To change that, "
             f"give {levers}, or add the real delay."
         )
     elif not (process.unsampled.delay or designer.request.mks) and (

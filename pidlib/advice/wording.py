@@ -86,7 +86,8 @@ def _model(values: Values) -> Section:
     ]
     if h:
         law = values["controller"] or "pidlib's DigitalPID"
-        parts.append(f"Every figure is for the law of {law}, run every {f'{h:g} {unit}'.strip()}.")
+        interval = f"{h:g} {unit}".strip()
+        parts.append(f"All figures are for the law of {law}, at a sample time of {interval}.")
     return Section("Model", parts)
 
 
@@ -133,6 +134,8 @@ def _named_settings(values: Values) -> Iterator[str]:
     unknown = controller.unit and not values["time_unit"]
     seconds = f" The model's times are taken as seconds (see {option('time_unit')})."
     yield f"For {controller.name}. {controller.note}{seconds * bool(unknown)} {controller.evidence}"
+    if controller.full_output != 100:
+        yield f"The model's input is in that unit, unless {option('input_span')} gives its range."
     if "kc" in controller.names and values["action"] == "direct":
         yield _ACTIONS["direct"]
 
@@ -148,11 +151,9 @@ def _notes_on_forms(values: Values) -> Iterator[str]:
         ratio = f", with Tf = Td/{number(ideal['td'] / ideal['tf'])}" if ideal["tf"] else ""
         yield f"The band row is the ideal form in minutes{ratio}."
         if not forms["series"]:
-            yield (
-                "This PID has complex zeros, so no series (interacting) controller can take it; "
-                f"give such a controller a PI ({option('structure', 'PI')}), "
-                "never these ideal settings."
-            )
+            yield "This PID has complex zeros, so no series (interacting) controller can take it."
+            if "PI" in values.get("options", ["PI"]):
+                yield f"Give one a PI ({option('structure', 'PI')}), never these ideal settings."
     spans = values["input_span"], values["output_span"]
     if spans == (100, 100):
         yield (
