@@ -99,7 +99,7 @@ class Recommendation(Report):
         on_design = remarks(designer, self.designs[self.structure], appraisal)
         return (*self.process.warnings, *appraisal.doubts(), *on_design)
 
-    def tradeoff(self) -> dict[str, tuple[Design, ...]]:
+    def tradeoff(self) -> dict[str, tuple[Optimum, ...]]:
         """Each structure's optima over the usual range of Ms, with this filter and this cost."""
         grid = sorted({*_TRADEOFF_MS, self.ms_limit})
         if self.ms_limit > 2:
@@ -114,7 +114,7 @@ class Recommendation(Report):
                     for ms in way:
                         front[ms] = design = design.nearby(ms=ms, mt=ms)
             fronts[name] = tuple(front[ms] for ms in sorted(front)) or (start,)
-        return dict(fronts)
+        return fronts
 
     def noise_tradeoff(self, mks: Iterable[float] | None = None) -> tuple[Design, ...]:
         """The best PID under each bound on the noise gain, with its filter optimised.

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ..advice.appraisal import Appraisal
 from ..advice.check import Check
 from ..advice.recommendation import Recommendation
+from ..advice.search import Optimum
 from ..advice.setpoint import SetpointStep
 from ..analysis.loop import Loop
 from ..analysis.open_loop import step_response
@@ -58,7 +59,7 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
     axes[0, 0].set_xlabel(time)
 
     advice = result if isinstance(result, Recommendation) else result.recommendation
-    loops = [(of, _style(name, advice)) for name, of in advice.appraisals.items()] if advice else []
+    loops = [(advice.appraisals[n], _style(n, advice)) for n in _distinct(advice)] if advice else []
     if advice:
         _tradeoff(axes[0, 1], advice)
     else:
@@ -77,6 +78,12 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
     return figure
 
 
+def _distinct(advice: Recommendation) -> list[str]:
+    """The structures to draw. A PID with no derivative would only hide the PI."""
+    useful = {name for name, design in advice.designs.items() if design.structure == name}
+    return sorted(useful | {advice.structure})
+
+
 def _style(structure: str, advice: Recommendation) -> dict[str, Any]:
     return style(f"Optimal {structure}" + ", recommended" * (structure == advice.structure))
 
@@ -92,26 +99,29 @@ def _open_loop(axes: Axes, plant: Plant) -> None:
 
 
 def _tradeoff(axes: Axes, advice: Recommendation) -> None:
-    def robustness(loop: Loop) -> float:
-        return max(loop.ms, loop.mt)
+    slowed = any(design.search.extra_delay for design in advice.designs.values())
+
+    def robustness(design: Optimum) -> float:
+        return design.bounds.ms if slowed else max(design.loop.ms, design.loop.mt)
 
     fronts = advice.tradeoff()
     curves = {
         _style(name, advice)["label"]: (
-            [robustness(d.loop) for d in front],
-            [d.cost for d in front],
+            [robustness(d) for d in fronts[name]],
+            [d.cost for d in fronts[name]],
         )
-        for name, front in fronts.items()
+        for name in _distinct(advice)
     }
     plot_tradeoff(axes, curves)
-    for name, design in advice.designs.items():
-        colour = _style(name, advice)["color"]
+    for name in _distinct(advice):
+        design, colour = advice.designs[name], _style(name, advice)["color"]
         face = colour if name == advice.structure else "white"
-        axes.plot(robustness(design.loop), design.cost, "o", color=colour, markerfacecolor=face)
+        axes.plot(robustness(design), design.cost, "o", color=colour, markerfacecolor=face)
     # The cost soars towards Ms = 1, which would flatten the part that matters.
     highest = 3 * max(design.cost for design in advice.designs.values())
     axes.set_ylim(0, min(axes.get_ylim()[1], highest))
-    axes.set(title="Performance against robustness", xlabel="the larger of $M_s$ and $M_t$")
+    label = "bound on $M_s$, with the extra delay" if slowed else "the larger of $M_s$ and $M_t$"
+    axes.set(title="Performance against robustness", xlabel=label)
 
 
 def _no_tradeoff(axes: Axes) -> None:
@@ -136,7 +146,8 @@ def _responses(axes: np.ndarray, loops: list[tuple[Appraisal, dict[str, Any]]], 
     scales = time_scales(loops[0][0].process.plant)
     end = min(1.3 * max(settling), 8 * min(settling)) if settling else 3 * sum(scales)
     ranges: list[list[float]] = [[0.0, float(kind == "setpoint")], [0.0]]
-    kicks = []
+    kicks: list[float] = []
+    final = 0.0
     for appraisal, keywords in loops:
         if (response := _response(appraisal, kind, end)) is None:
             continue
@@ -153,7 +164,7 @@ def _responses(axes: np.ndarray, loops: list[tuple[Appraisal, dict[str, Any]]], 
             after_kick = u[t >= min(kick_time, t[-1] / 2)]
             ranges[0] += [y.min(), y.max()]
             ranges[1] += [after_kick.min(), after_kick.max()]
-            kicks.append(max(u, key=abs))
+            kicks, final = [*kicks, max(u, key=abs)], u[-1]
     if kind == "setpoint":
         axes[0].axhline(1, color=GREY, linewidth=0.8, zorder=1)
     for panel, values, label in zip(axes, ranges, ("output $y$", "input $u$"), strict=True):
@@ -162,7 +173,11 @@ def _responses(axes: np.ndarray, loops: list[tuple[Appraisal, dict[str, Any]]], 
         panel.set_ylim(min(values) - margin, max(values) + margin)
     low, high = axes[1].get_ylim()
     if not low <= (kick := max(kicks, key=abs, default=0.0)) <= high:
-        place = {"x": 0.98, "y": 0.86 if kick > 0 else 0.06, "transform": axes[1].transAxes}
+        place = {
+            "x": 0.98,
+            "y": 0.06 if final > (low + high) / 2 else 0.86,
+            "transform": axes[1].transAxes,
+        }
         axes[1].text(s=f"derivative kick to {kick:.3g}", ha="right", fontsize=9, **place)
 
 

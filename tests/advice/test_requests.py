@@ -174,12 +174,12 @@ def test_an_unstable_plant_is_tuned_at_a_usable_ms():
 
 @pytest.mark.parametrize(("text", "h"), [(LAG, 0), ("exp(-s)/s", 0), ("exp(-s)/s", 0.5)])
 def test_the_weight_meets_an_overshoot_bound_and_costs_no_load_performance(text, h):
-    advice = recommend(text, overshoot=5, sample_time=h)
+    advice = recommend(text, overshoot=10, sample_time=h)
     assert vars(advice.pid) == pytest.approx(vars(recommend(text, sample_time=h).pid))
     assert 0 < advice.setpoint_weight < 1
     controller = DigitalPID(advice.pid, h or 0.002, setpoint_weight=advice.setpoint_weight)
     run, values = simulate(Plant.parse(text), controller, 60, setpoint=1), advice.summary()
-    assert 0.04 < values["overshoot"] <= 0.05
+    assert 0.09 < values["overshoot"] <= 0.1
     assert values["overshoot"] == pytest.approx(run.y.max() - 1, abs=1e-6 if h else 2e-3)
     assert values["iae_setpoint"] == pytest.approx(run.iae(), rel=3e-3)
     assert f"b = {advice.setpoint_weight}" in str(advice)

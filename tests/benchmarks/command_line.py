@@ -12,11 +12,12 @@ import numpy as np
 from pidlib import Plant, step_response
 
 REPEATS = 3
+PLANT = "0.8exp(-13s)/((60s+1)(20s+1))"
 
 
 def write_log(path):
     t = np.arange(2000) * 0.5
-    y = 50 + 10 * step_response(Plant.parse("0.8exp(-13s)/((60s+1)(20s+1))"), t - 100)
+    y = 50 + 10 * step_response(Plant.parse(PLANT), t - 100)
     y += np.random.default_rng(0).normal(0, 0.05, len(t))
     rows = np.column_stack([t, 40 + 10 * (t >= 100), y])
     np.savetxt(path, rows, fmt="%.3f", delimiter=",", header="Time (s),OP,PV", comments="")
@@ -42,6 +43,9 @@ with tempfile.TemporaryDirectory() as folder:
         "fit LOG": ["fit", log],
         "tune LOG": ["tune", log],
         "tune LOG --plot": ["tune", log, "--plot", picture],
+        "tune PLANT": ["tune", PLANT],
+        "tune PLANT --json": ["tune", PLANT, "--json"],
+        "tune PLANT --controller klipper": ["tune", PLANT, "--controller", "klipper"],
     }.items():
         wall, cpu = map(min, zip(*(seconds(words) for _ in range(REPEATS)), strict=True))
-        print(f"pidlib {label:<16}{wall:6.2f} s wall {cpu:6.2f} s CPU")
+        print(f"pidlib {label:<32}{wall:6.2f} s wall {cpu:6.2f} s CPU")

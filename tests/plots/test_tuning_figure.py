@@ -69,7 +69,7 @@ def test_a_sampled_loop_is_drawn_from_its_samples_under_the_weights():
 def test_a_loop_that_sampling_makes_unstable_is_drawn_so():
     figure = drawn(check_settings("1/(s+1)", PID(3, 0.1), sample_time=1))
     assert figure.axes[1].texts[0].get_text() == "In use: unstable"
-    assert abs(figure.axes[2].lines[2].get_ydata()).max() > 3
+    assert abs(figure.axes[2].lines[1].get_ydata()).max() > 3
 
 
 def test_a_runaway_does_not_flatten_the_other_responses():
