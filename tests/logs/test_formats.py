@@ -1,6 +1,7 @@
 """JSON, labelled lines and the logs of particular programs give the same numbers as a table."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pidlib import PidlibError
+from pidlib.identify import read_step_test
 from tests.logs.saved_logs import START, N, T, U, Y, assert_same, commas, lines, log, reader
 
 
@@ -64,6 +66,9 @@ TEXTS = {
         f"pandas {how}": FRAME.to_json(orient=how) for how in ("columns", "index", "split", "table")
     },
     "pandas stamps": STAMPED.to_json(date_format="iso"),
+    "JSON, pasted": f"```json\n{json.dumps(RECORDS)}\n```\n",
+    "JSON, last comma": f"// logger\n{json.dumps(RECORDS)[:-1]},]",
+    "JSON lines, long": "\n".join(json.dumps({**row, "note": "x" * 2500}) for row in RECORDS),
     "JSON indented": json.dumps(RECORDS, indent=2),
     "JSON lines": FRAME.to_json(orient="records", lines=True),
     "JSON lines, nested": "\n".join(map(json.dumps, DOCUMENTS["nested"])),
@@ -81,6 +86,7 @@ TEXTS = {
     "monitor, event": log("23:59:00.345 -> Output: 40.5", MONITOR + "Input: {y}").replace(
         "\n23:59:20", "\n23:59:20.345 -> Output: 50.5\n23:59:20"
     ),
+    "monitor, quoted": log("", f'"{MONITOR}' + 'Input:{y}","Output:{u}"'),
     "equals": log("", "t={t} temp={y} pwm={u}"),
     "units": log(
         "", lambda t, u, y: f"Time: {t * 1000:.0f} ms | Temp: {y} °C | Heater power: {u}%"
@@ -134,6 +140,25 @@ def test_klipper(read):
     np.testing.assert_allclose(test.input_history, [[0, 0.3, 60.3, 100.3], [0, 1, 0, 1]])
     np.testing.assert_allclose([test.t, test.y], [T, Y])
     assert (test.time_unit, test.warnings) == ("s", ())
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "first"),  # the first input, output and set point, as the file shows them
+    [
+        ("espresso-boiler.json", 1256, [0, 36.48]),
+        ("refinery-flow-closed-loop.txt", 751, [9.11, 48.13, 48]),
+        ("simulated/closed-no-header.csv", 300, [39.98, 50.02, 50]),
+        ("simulated/labview.lvm", 240, [40, 50.01]),
+        ("simulated/quality-codes.csv", 195, [40, 50.01]),
+        ("simulated/serial-monitor.txt", 240, [40, 50.01]),
+    ],
+)
+def test_logs_from_outside(name, rows, first):
+    if not (path := Path(__file__).parents[3] / "shared" / "step-tests" / name).exists():
+        pytest.skip("the logs from outside the project are not here")
+    test = read_step_test(path)
+    signals = [signal for signal in (test.u, test.y, test.setpoint) if signal is not None]
+    assert (len(test.t), [round(signal[0], 2) for signal in signals]) == (rows, first)
 
 
 REFUSED = {

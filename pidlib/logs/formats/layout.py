@@ -46,8 +46,8 @@ def as_text(rows: Iterable[list[object]], separator: str) -> bytes:
 
 def sample_lines(text: bytes) -> list[str]:
     """Runs of lines from all over the text: single lines could keep missing one of a cycle."""
-    places = range(0, len(text), max(2000, len(text) // 30))
-    runs = (text[at : at + 2000].decode(errors="replace").split("\n")[at > 0 : 60] for at in places)
+    places = range(0, len(text), max(8000, len(text) // 20))
+    runs = (text[at : at + 8000].decode(errors="replace").split("\n")[at > 0 :] for at in places)
     return [line for run in runs for line in run[:-1] if line.strip()]
 
 

@@ -5,7 +5,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import zip_longest
 from typing import Any
 
@@ -16,12 +16,12 @@ from ..record import MIN_ROWS
 from .cells import is_value, tidy
 from .layout import as_text, sample_lines
 
-JSON_START = re.compile(rb'\s*(\{\s*"|\[\s*[\[{])')
+JSON_START = re.compile(rb'(?:(?://|#|```).*+\n)*+\s*(?=\{\s*"|\[\s*[\[{])')
 _DEEPEST = 10
 _STAMP = "Time stamp"
 # What a terminal or a logging library puts before a line: a clock, or else a count.
 _PREFIX = re.compile(
-    r"[\s\[]{0,20}(?:(?:[A-Za-z]{3,7}[\] \[]{1,3}(?:\d\d? )?)?"
+    r"[\s\[\"]{0,20}(?:(?:[A-Za-z]{3,7}[\] \[]{1,3}(?:\d\d? )?)?"
     r"(?P<stamp>(?:[\d/.-]{8,10}[T ])?\d\d?:\d\d:\d\d(?:[.,:]\d{1,9}\b)?(?: [AP]M)?)"
     r"|(?:[A-Z] \()?(?P<count>\d[\d.]*(?: ?m?s\b)?)(?![\w.]))(?:\]?(?P<arrow> -?> ))?"
 )
@@ -58,14 +58,16 @@ def _table(records: Iterable[Record]) -> bytes:
 
 
 def _decoder() -> json.JSONDecoder:
-    """Gives each object as (keys, *values), with the keys shared: half the memory of a dict."""
+    """Gives each object as (keys, *values), with keys and readings shared, to save memory."""
     shared = cache(lambda keys: keys)
 
     def compact(pairs: list[tuple[str, Any]]) -> tuple[Any, ...]:
         keys, values = zip(*pairs, strict=True) if pairs else ((), ())
         return shared(keys), *values
 
-    return json.JSONDecoder(object_pairs_hook=compact, strict=False)
+    return json.JSONDecoder(
+        object_pairs_hook=compact, parse_float=lru_cache(2**16)(float), strict=False
+    )
 
 
 def _members(node: Any, path: str) -> Iterator[tuple[str, Any]]:
@@ -138,6 +140,7 @@ def json_as_text(raw: bytes) -> bytes:
     if (values := raw.count(b",") + 2 * raw.count(b"[") + raw.count(b"{")) > MAX_CELLS:
         raise too_many("values", values, MAX_CELLS)
     raw = re.sub(rb"[\xf0-\xf4][\x80-\xbf]{3}", b"?", raw)  # one emoji would quadruple the string
+    raw = re.sub(rb",\s*+(?=\]\s*+$)|```\s*+$", b"", raw)  # a last comma, or the end of a fence
     try:
         return _table(_side_by_side(_decoder().decode(raw.decode(errors="replace"))))
     except RecursionError:

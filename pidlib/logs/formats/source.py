@@ -52,8 +52,8 @@ def load(
     raw = raw.replace(b"\x00", b"")
     if not re.search(rb"\S", raw):
         raise PidlibError("The file is empty; export the log again.")
-    if JSON_START.match(raw):
-        return json_as_text(raw), False
+    if preamble := JSON_START.match(raw):
+        return json_as_text(raw[preamble.end() :]), False
     if text := lines_as_text(raw):
         choices.append("The file is made of labelled lines; any other lines were passed over.")
         return text, True
