@@ -1,6 +1,8 @@
 """The plants on which the rules are compared, adapted from Åström and Hägglund's test batch."""
 
-from ..models import Plant
+import math
+
+from ..models import PidlibError, Plant
 
 _LAGS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.3, 1.5, 2, 4, 6, 8, 10, 20, 50, 100, 200, 500)
 _SMALL_LAGS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 2, 5, 10)
@@ -35,9 +37,45 @@ def field_families() -> dict[str, dict[str, Plant]]:
 
 
 def field_plants() -> dict[str, Plant]:
-    """All the plants of `field_families`, under names such as ``"First order: T = 4"``."""
+    """All the plants of `field_families`, under names such as ``"First order: T = 4"``.
+
+    Three belong to two families, gain aside. For statistics use `distinct_plants`.
+    """
     return {
         f"{family}: {values}": plant
         for family, plants in field_families().items()
         for values, plant in plants.items()
     }
+
+
+def distinct_plants(one_in: int = 1) -> dict[str, Plant]:
+    """The plants of `field_plants`, less those that repeat an earlier one but for its gain.
+
+    Parameters
+    ----------
+    one_in
+        Keep one plant in this many of each family, evenly spaced from its first to its last.
+
+    Returns
+    -------
+    dict
+        The plants under their names in `field_plants`.
+
+    Examples
+    --------
+    >>> len(distinct_plants()), len(distinct_plants(one_in=4))
+    (130, 38)
+    """
+    if not isinstance(one_in, int) or one_in < 1:
+        raise PidlibError(f"one_in is {one_in!r:.60}; give a whole number, 1 or more.")
+    seen, chosen = set(), {}
+    for family, plants in field_families().items():
+        fresh = []
+        for values, plant in plants.items():
+            shape = (plant.poles, plant.zeros, plant.delay)
+            if shape not in seen:
+                seen.add(shape)
+                fresh.append((f"{family}: {values}", plant))
+        gaps = max(math.ceil(len(fresh) / one_in) - 1, 1)
+        chosen.update(fresh[i * (len(fresh) - 1) // gaps] for i in range(gaps + 1))
+    return chosen

@@ -1,7 +1,10 @@
+import math
+
+import numpy as np
 import pytest
 
-from pidlib import Plant
-from pidlib.studies.field import field_families, field_plants
+from pidlib import PidlibError, Plant
+from pidlib.studies.field import distinct_plants, field_families, field_plants
 
 
 def test_the_field_has_133_plants_in_nine_families():
@@ -36,3 +39,32 @@ def test_the_field_has_133_plants_in_nine_families():
 )
 def test_plants_follow_their_formulas(name, text):
     assert field_plants()[name](0.7j) == pytest.approx(Plant.parse(text)(0.7j))
+
+
+def test_no_distinct_plant_is_another_but_for_its_gain_and_time_scale():
+    def shape(plant):
+        unit = plant.delay or -1 / max(pole.real for pole in plant.poles)
+        return np.round(plant(0.7j / unit) / plant(0.3j / unit), 9)
+
+    distinct = distinct_plants()
+    shapes = set(map(shape, distinct.values()))
+    assert len(shapes) == len(distinct) == 130
+    assert shapes == set(map(shape, field_plants().values()))
+
+
+@pytest.mark.parametrize("one_in", [2, 4, 1000])
+def test_a_sample_is_evenly_spaced_and_keeps_both_ends_of_each_family(one_in):
+    whole, sample = distinct_plants(), distinct_plants(one_in)
+    assert sample.items() <= whole.items()
+    for family in field_families():
+        names = [name for name in whole if name.startswith(family)]
+        places = [i for i, name in enumerate(names) if name in sample]
+        assert (places[0], places[-1]) == (0, len(names) - 1)
+        assert len(places) == max(math.ceil(len(names) / one_in), 2)
+        assert np.ptp(np.diff(places)) <= 1
+
+
+@pytest.mark.parametrize("one_in", [0, -1, 2.5, "4"])
+def test_a_bad_share_is_refused(one_in):
+    with pytest.raises(PidlibError, match="one_in"):
+        distinct_plants(one_in)
