@@ -68,7 +68,8 @@ def distinct_plants(one_in: int = 1) -> dict[str, Plant]:
     """
     if not isinstance(one_in, int) or one_in < 1:
         raise PidlibError(f"one_in is {one_in!r:.60}; give a whole number, 1 or more.")
-    seen, chosen = set(), {}
+    seen = set()
+    chosen: dict[str, Plant] = {}
     for family, plants in field_families().items():
         fresh = []
         for values, plant in plants.items():

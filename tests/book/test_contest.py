@@ -1,24 +1,59 @@
+import re
+
 import papermill
 import pytest
 
-from pidlib import compare_rules
+from pidlib import PID, Loop, Plant, compare_rules, optimal_pid
+
+WINNER = r"best adjustable {} rule is \*\*(.+?)\*\*, with (.+?)\. At .+? it loses (\d+) %"
 
 
-def test_results_follow_the_plant_ms_and_weight(rerun):
+def winner(answer, structure):
+    name, gains, percent = re.search(WINNER.format(structure), answer).groups()
+    return name, PID(*map(float, re.findall(r"= ([-+.e\d]+)", gains))), int(percent) / 100
+
+
+def check_answer(answer, text, ms, servo_weight):
+    """The printed settings have the Ms and the loss that are claimed, and no rule does better."""
+    plant = Plant.parse(text)
+    assert f"`{plant:.3g}`" in answer
+    plain = compare_rules(text, ms, servo_weight=servo_weight, progress=False)
+    for structure in ("PI", "PID"):
+        name, pid, loss = winner(answer, structure)
+        loop = Loop(plant, pid)
+        best = optimal_pid(plant, ms, structure, servo_weight, mt=max(ms, loop.mt))
+        assert loop.ms == pytest.approx(ms, abs=0.01)
+        assert best.cost_of(pid) / best.cost - 1 == pytest.approx(loss, abs=0.015)
+        rivals = plain[plain.knob.notna() & (plain.structure == structure)]
+        assert name in set(rivals.rule)
+        assert loss <= rivals.loss.min() + 0.005
+
+
+def test_the_answer_follows_the_plant_ms_and_weight(rerun):
     text = "-3exp(-2s)/((30s+1)(s+1))"
     run = rerun("contest", plant=text, ms=1.4, servo_weight=0.2)
-    table = compare_rules(text, 1.4, servo_weight=0.2, progress=False)
-    tuned = table[table.knob.notna() & (table.structure == "PI")]
-    assert run.glued["plant_count"] == "1"
-    assert run.glued["pi_winner"] == tuned.rule[tuned.loss.idxmin()]
-    assert run.glued["pi_worst"] == f"{100 * tuned.loss.min():.0f} %"
+    check_answer(run.texts[0], text, 1.4, 0.2)
+    assert "example" not in run.texts[0]
+    assert all(f"Optimal {structure} " in run.texts[1] for structure in ("PI", "PID"))
 
 
-def test_plants_that_most_rules_refuse_are_counted(rerun):
-    run = rerun("contest", plant="exp(-s); exp(-s)/(s^2+0.5s+1); 1/(s+1); exp(-s)/(5s-1)")
-    assert run.glued["plant_count"] == "4"
-    assert run.glued["pi_winner"] == "none"
-    assert "n/a" in run.text
+def test_the_example_follows_ms_and_weight(rerun):
+    run = rerun("contest", ms=1.8, servo_weight=0)
+    assert run.texts[0].startswith("For the example plant")
+    check_answer(run.texts[0], "2exp(-3s)/((20s+1)(4s+1))", 1.8, 0)
+
+
+def test_several_plants_get_an_answer_each_or_the_reason_for_none(rerun):
+    typed = "exp(-s)/(4s+1); exp(-s)/(s^2+0.5s+1); 1/(s+1); exp(-s)/(5s-1); exp(-s)/(1+4s)"
+    run = rerun("contest", plant=typed)
+    lag, ringing, no_delay, unstable = (t for t in run.texts if t.startswith("For the plant"))
+    assert "It ties" in lag
+    assert winner(ringing, "PID")[0] == "K-SIMC"
+    assert "no finite optimal PI " in no_delay and "no finite optimal PID" in no_delay
+    assert "No PI can hold this plant" in unstable and "No adjustable PID rule" in unstable
+    assert "is unstable (a pole with real part 0.2)" in run.text
+    assert "over your 4 plants" in run.text
+    assert not re.search(r"\bnan\b|e-1\d", run.text)
 
 
 def test_a_bad_value_is_named(rerun):
