@@ -76,6 +76,13 @@ def test_at_mks_6_a_pid_cuts_the_cost_of_the_example_by_a_third(fit):
         assert other.cost > 0.998 * pid.cost
 
 
+def test_a_fixed_ratio_of_ten_is_too_noisy_for_the_example(fit):
+    advice = recommend(fit, filter_ratio=10)
+    pi, pid = advice.designs["PI"], advice.designs["PID"]
+    assert advice.structure == "PI" and pid.loop.mks == pytest.approx(40, rel=0.1)
+    assert 1 - pid.cost / pi.cost == pytest.approx(0.52, abs=0.02)
+
+
 def test_a_log_sets_the_noise_bound(fit):
     advice = recommend(fit)
     bound = 0.05 * np.ptp(fit.test.u) / trust.noise_level(fit)
