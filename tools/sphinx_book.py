@@ -33,7 +33,7 @@ def join_folded(cells: list[Any]) -> list[Any]:
     """Join a folded cell that shows nothing to the next, so that one button opens both."""
     joined: list[Any] = []
     for cell in cells:
-        if joined and all(c.metadata.get("tags") == ["hide-input"] for c in (joined[-1], cell)):
+        if joined and all("hide-input" in c.metadata.get("tags", ()) for c in (joined[-1], cell)):
             earlier = joined[-1]
             if not earlier.outputs:
                 cell.source = f"{earlier.source}\n\n{cell.source}"
