@@ -20,6 +20,7 @@ test: $(DEV)  ## Tests, doctests, and every notebook against its stored outputs
 
 notebooks: $(STAMP)  ## Refresh the stored outputs; NB=foss2012 for one notebook
 	$(BIN)/python -m tools.notebooks $(NB)
+	$(BIN)/python -m tools.front_figure
 
 lint: $(DEV)  ## Style and types
 	$(BIN)/ruff check .
