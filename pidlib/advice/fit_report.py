@@ -12,9 +12,14 @@ def fit_sections(values: dict[str, Any]) -> list[Section]:
     unit = f" ({values['time_unit']})" if values["time_unit"] else ""
     errors = values["standard_errors"]
     lags = zip(values["lags"], errors["lags"], strict=True)
+    leads = zip(values["leads"], errors["leads"], strict=True)
+    frequency = f"Natural frequency (rad/{values['time_unit'] or 'time'})"
+    swing = (frequency, "Damping ratio"), values["oscillation"], errors["oscillation"]
     estimates = [
         ("Gain", values["gain"], errors["gain"]),
         *((f"Lag{unit}", lag, error) for lag, error in lags),
+        *((f"Lead{unit}", lead, error) for lead, error in leads),
+        *zip(*swing, strict=False),
         (f"Delay{unit}", values["delay"], errors["delay"]),
         ("Output at rest", values["offset"], errors["offset"]),
     ]

@@ -5,9 +5,8 @@ All plants are the process itself, without the controller's sampling.
 
 import math
 from collections.abc import Callable
+from itertools import islice
 from typing import TypeVar
-
-import numpy as np
 
 from ..identify import Fit
 from ..models import PidlibError, Plant
@@ -15,6 +14,8 @@ from ..models.notation import short_text
 from ..models.options import option
 
 Result = TypeVar("Result")
+_LEEWAY = {"good": 5 / 3, "doubtful": 4 / 3}  # on Ms - 1: for 1.6, up to 2 and 1.8
+_ATTEMPTS = 6
 
 
 def admit(fit: Fit, force: bool) -> str:
@@ -32,14 +33,18 @@ def admit(fit: Fit, force: bool) -> str:
     )
 
 
+def _least_delay(fit: Fit) -> float:
+    error = fit.standard_errors["delay"]
+    return max(2 * error if math.isfinite(error) else 0.0, fit.test.sample_time / 2)
+
+
 def design_plant(fit: Fit) -> tuple[Plant, tuple[str, ...]]:
     """The plant to design for, and all warnings on the fit.
 
     The optimal gain grows without bound as the delay vanishes, so a delay that the log cannot
     tell from none must not be trusted.
     """
-    plant, error, unit = fit.plant, fit.standard_errors["delay"], fit.test.time_unit
-    least = max(2 * error if math.isfinite(error) else 0.0, fit.test.sample_time / 2)
+    plant, least, unit = fit.plant, _least_delay(fit), fit.test.time_unit
     if plant.delay >= least:
         return plant, fit.warnings
     warning = (
@@ -58,7 +63,7 @@ def plausible_plants(fit: Fit) -> tuple[Plant, ...]:
 
 def noise_level(fit: Fit) -> float:
     """The log's scatter from one sample to the next, which leaves out slow model error."""
-    return float(np.diff(fit.test.y - fit.fitted).std() / math.sqrt(2))
+    return fit.noise
 
 
 def hedged(
@@ -73,4 +78,41 @@ def hedged(
     a few times, with a lower bound or another plausible plant. `peak(result, plant)` is the Ms
     of that design on a plant, infinite if the loop is unstable.
     """
-    return tune(design_plant(fit)[0], ms), ()
+    plant = design_plant(fit)[0]
+    first = tune(plant, ms)
+    if fit.quality == "unusable":  # it was forced, and no hedge would make it safe
+        return first, ()
+    plants, limit = (plant, *plausible_plants(fit)), 1 + (ms - 1) * _LEEWAY[fit.quality]
+
+    def worst(result: Result) -> tuple[float, Plant]:
+        return max(((peak(result, p), p) for p in plants), key=lambda pair: round(pair[0], 6))
+
+    def lowered(bound: float, reached: float) -> float:
+        """1 - 1/Ms grows about in proportion to the controller's gain."""
+        cut = 0.9 * (1 - 1 / limit) / (1 - 1 / reached) if reached < math.inf else 0.35
+        return max(round(1 / (1 - cut * (1 - 1 / bound)), 2), 1.02)
+
+    reached, hardest = worst(first)
+    if reached <= limit:
+        return first, ()
+    unhedged = f"reach Ms = {reached:.2f}" if reached < math.inf else "be unstable"
+    # Take turns: a lower bound on the fitted model, and a design for the hardest one.
+    hardest = Plant(hardest.num, hardest.den, max(hardest.delay, _least_delay(fit)))
+    attempts = [(plant, lowered(ms, reached)), (hardest, ms)]
+    for plant, bound in islice(attempts, _ATTEMPTS):
+        try:
+            result = tune(plant, bound)
+        except PidlibError:  # as when an unstable plant cannot be held to a low Ms
+            continue
+        reached = worst(result)[0]
+        if reached <= limit:
+            return result, (
+                f"Settings for the fitted model alone could {unhedged} on another that the log "
+                f"supports. These are for the model shown, at Ms = {bound:g}, and keep Ms within "
+                f"{reached:.2f} on all of them.",
+            )
+        attempts.append((plant, lowered(bound, reached)))
+    raise PidlibError(
+        f"No settings keep Ms within {limit:.2f} on all the models that the log supports. "
+        f"{fit.quality_reason} Repeat the test with larger steps, or allow a higher {option('ms')}."
+    )

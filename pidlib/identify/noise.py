@@ -6,8 +6,6 @@ likelihood, which allows for what was absorbed. The cosine transform makes stati
 nearly independent between frequencies, so each spectrum costs only a sum over a few bands.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 _BAND_WEIGHT = 40  # the thousands of high frequencies must not outvote the few low ones
@@ -17,10 +15,11 @@ class Noise:
     """The noise in `residual`, left by a fit whose sensitivities are the rows of `jacobian`.
 
     Each of `patterns` is a further error of known shape, times an unknown of unit variance.
+    `floor` is the deviation of white noise that is assumed on top.
     """
 
     def __init__(
-        self, jacobian: np.ndarray, residual: np.ndarray, patterns: Sequence[np.ndarray] = ()
+        self, jacobian: np.ndarray, residual: np.ndarray, patterns: list[np.ndarray], floor: float
     ) -> None:
         rows, size = len(residual), len(jacobian)
         self.scales = np.linalg.norm(jacobian, axis=1) + 1e-150
@@ -55,7 +54,7 @@ class Noise:
         excess = spectra @ counts / (residual @ residual + 1e-100)
         evidence += np.log(prior) - 2 * np.log(np.maximum(excess / 3, 1))
         belief = np.exp(evidence - evidence.max())
-        self.power = (belief @ np.sqrt(spectra) / belief.sum()) ** 2
+        self.power = (belief @ np.sqrt(spectra) / belief.sum()) ** 2 + floor**2
 
     def power_along(self, direction: np.ndarray) -> float:
         """The variance of the noise's component along `direction`."""

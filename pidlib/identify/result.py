@@ -10,11 +10,13 @@ import numpy as np
 from ..logs.record import StepTest
 from ..models import Plant
 from ..models.notation import short_text
-from .search import STRUCTURES
+from .structures import STRUCTURES
 
 
 class StandardErrors(TypedDict):
     gain: float
+    leads: tuple[float, ...]
+    oscillation: tuple[float, ...]
     lags: tuple[float, ...]
     delay: float
     offset: float
@@ -30,19 +32,29 @@ class Fit:
         The `StepTest` that was fitted.
     model, reason
         One of `MODELS`, and a sentence on why it was chosen.
-    gain, lags, delay, integrators
-        The parameters of `plant`. Lags come largest first.
+    plant
+        The fitted model.
+    gain, lags, leads, oscillation, delay, integrators
+        The parameters of `plant`. Lags come largest first; a negative one, ahead of them, is an
+        unstable pole. A negative lead is an inverse response. `oscillation` is the natural
+        frequency and the damping ratio of a pair of complex poles, or empty.
     offset
         The output at rest, before the test.
     drift
-        The slope that the output of an integrating process had before the test; usually 0.
+        The slope that the output has whatever the input does; usually 0.
     fitted, rms
-        The model's output at ``test.t``, and the root mean square of the residual.
+        The model's output at ``test.t``, and the root mean square of the residual. Both
+        leave out any load, and count every row.
+    predicted
+        Where a disturbance was fitted too, times and the output as predicted one step ahead.
+    noise
+        The residual's scatter from one sample to the next, without false readings.
     standard_errors
-        Those of "gain", "lags", "delay" and "offset", allowing for correlated residuals.
-        Infinite where the data set no bound.
+        Those of "gain", "lags", "leads", "oscillation", "delay" and "offset", allowing for
+        correlated residuals. Infinite where the data set no bound.
     plausible_plants
-        Eight plants two standard errors from `plant`, on which to try a controller.
+        Plants on which to try a controller: eight that are two standard errors from `plant`, then
+        other models that fit about as well, and the gains of steps that disagree.
     candidates
         The RMS residual of each model that was tried.
     warnings
@@ -55,14 +67,19 @@ class Fit:
     test: StepTest
     model: str
     reason: str
+    plant: Plant
     gain: float
     lags: tuple[float, ...]
+    leads: tuple[float, ...]
+    oscillation: tuple[float, ...]
     delay: float
     integrators: int
     offset: float
     drift: float
     fitted: np.ndarray
     rms: float
+    predicted: tuple[np.ndarray, ...]
+    noise: float
     standard_errors: StandardErrors
     plausible_plants: tuple[Plant, ...]
     candidates: dict[str, float]
@@ -70,17 +87,12 @@ class Fit:
     quality: Literal["good", "doubtful", "unusable"] = "good"
     quality_reason: str = ""
 
-    @property
-    def plant(self) -> Plant:
-        """The fitted model."""
-        return Plant.from_lags(self.gain, self.lags, self.delay, integrators=self.integrators)
-
     def as_dict(self) -> dict[str, Any]:
         """The fit as plain values; ``pidlib fit --json`` prints this."""
         test = self.test
         names = (
-            "quality quality_reason model gain lags delay integrators offset drift rms "
-            "standard_errors reason candidates"
+            "quality quality_reason model gain lags leads oscillation delay integrators offset "
+            "drift rms noise standard_errors reason candidates"
         )
         columns = {"time": test.time_name, "input": test.input_name, "output": test.output_name}
         return {
@@ -107,12 +119,18 @@ class Fit:
             return f"{value:.4g} ± {short_text(error, unit, 2)}"
 
         errors, unit = self.standard_errors, self.test.time_unit
-        lags = zip(self.lags, errors["lags"], strict=True)
+        lags, leads = (
+            zip(self.lags, errors["lags"], strict=True),
+            zip(self.leads, errors["leads"], strict=True),
+        )
+        swing = zip(("omega", "damping"), self.oscillation, errors["oscillation"], strict=False)
         return [
             ("quality", f"{self.quality}. {self.quality_reason}"),
             ("model", STRUCTURES[self.model].title),
             ("gain", estimate(self.gain, errors["gain"])),
             *(("lag", estimate(lag, error, unit)) for lag, error in lags),
+            *(("lead", estimate(lead, error, unit)) for lead, error in leads),
+            *((name, estimate(value, error)) for name, value, error in swing),
             ("delay", estimate(self.delay, errors["delay"], unit)),
             ("rms", f"{self.rms:.3g}"),
             *(("warning", text) for text in self.warnings),

@@ -1,77 +1,182 @@
-"""Which model the data support, and what should be doubted about it."""
+"""Which model the data support, under which disturbance, and which others come close."""
 
 import math
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from . import symptoms
 from .noise import Noise
-from .search import SHORTEST_LAG, STRUCTURES, Estimate, Record, lags_of, polish, refine, search
+from .record import GRID_ROWS, WHITE, Estimate, Record
+from .search import polish, refine, refit, search
+from .structures import SHORTEST_LAG, STRUCTURES
+from .uncertainty import noise_of
+from .valve import likely_fault
 
-_SIGNIFICANT = 10.0  # a squared z-score: chance alone exceeds it about once in 600 times
+# Scores and penalties are squared z-scores. Chance alone exceeds 10 about once in 600 times.
+_PARAMETER = 10.0
+_RARITY = {"real": 0.0, "complex": 4.0, "unstable": 15.0, "zero": 4.0, "no kick": 12.0}
+_RIVAL, _FAULT, _CONTENDING, _BARRED = 11.0, 30.0, 40.0, 1e3
 _SAME_CURVE = 1e-4  # of the output's range
 _LEAKY = {"integrator": "foptd", "integrator_lag": "soptd"}
 
 
-def early_slope(record: Record) -> float:
-    """The output's slope before the input first moves; 0 unless it is clear and large enough."""
-    before = record.t <= record.first_move
-    t, y = record.t[before], record.y[before]
-    if len(t) < 10 or not np.ptp(t):
-        return 0.0
-    t, y = t - t.mean(), y - y.mean()
-    slope = float(t @ y / (t @ t))
-    if abs(slope) * record.t[-1] < 0.02:
-        return 0.0
-    noise = Noise(np.array([np.ones(len(t)), t]), y - slope * t)
-    return slope if slope**2 * (t @ t) > 2 * _SIGNIFICANT * noise.power_along(t) else 0.0
+class Survey(NamedTuple):
+    """Every model, fitted under the same assumptions."""
+
+    estimates: dict[str, Estimate]
+    scores: dict[str, float]  # of those in the running; lower is better
+    fault: str = ""
+
+    @property
+    def model(self) -> str:
+        return min(self.scores, key=self.scores.__getitem__)
+
+    @property
+    def best(self) -> Estimate:
+        return self.estimates[self.model]
+
+    @property
+    def rivals(self) -> list[Estimate]:
+        limit = self.scores[self.model] + _RIVAL
+        return [self.estimates[name] for name, score in self.scores.items() if score < limit]
 
 
-def fit_all(record: Record) -> dict[str, Estimate]:
-    """Every model. Those that are plainly out of the running are not polished."""
-    rough = {name: search(record, structure) for name, structure in STRUCTURES.items()}
-    worth_it = min(s.cost for s in rough.values()) + 0.05 * len(record.y) * record.y.var()
-    return {name: polish(record, s) if s.cost <= worth_it else s for name, s in rough.items()}
+def idle_zero(estimate: Estimate) -> bool:
+    """A zero that all but cancels a pole, or is too slow to be seen, stands in for a load."""
+    lead = estimate.lead
+    return any(abs(lead / estimate.lags - 1) < 0.15) or abs(lead) > 0.4 * estimate.record.span
 
 
-def improves(better: Estimate, worse: Estimate, noise: Noise) -> bool:
-    """Whether the smaller residual of `better` is more than noise or rounding would give."""
+def _penalty(estimate: Estimate, sign: int) -> float:
+    """The price of the parameters, and of a sign that the log's controller could not have held."""
+    structure, rows = estimate.structure, len(estimate.record.t)
+    incidental = len(estimate.coefficients) - len(estimate.gains) + len(estimate.wander)
+    size = len(estimate.shape) + len(estimate.gains) + incidental / 2
+    rarity = _RARITY[structure.poles] + _RARITY["zero"] * structure.zeros
+    rarity -= _RARITY["no kick"] * ("kick" in estimate.record.terms)
+    barred = idle_zero(estimate) + 10 * (estimate.sign == -sign)
+    return (_PARAMETER * size + rarity) * (1 + size / rows) + _BARRED * barred
+
+
+def _shortfall(worse: Estimate, better: Estimate, noise: Noise) -> float:
+    """How far the larger residual is from what noise or rounding would give."""
     difference = worse.residual - better.residual
     if abs(difference).max() < _SAME_CURVE:
-        return False
+        return 0.0
     saved = worse.cost - better.cost
     # Model error passes for strong slow noise, so a halved residual counts whatever the test says.
     halved = saved > 3 * better.cost and len(difference) > 20
-    return halved or saved > _SIGNIFICANT * noise.power_along(difference)
+    return max(saved / noise.power_along(difference), _CONTENDING * halved)
 
 
-def simplest(solutions: dict[str, Estimate], noise: Noise) -> str:
-    """The model with the fewest parameters on which no other improves."""
-
-    def resolved(solution: Estimate) -> bool:
+def _ranked(estimates: dict[str, Estimate], running: list[str], sign: int = 0) -> Survey:
+    def resolved(estimate: Estimate) -> bool:
         """A minor lag shorter than half a sample is only more delay."""
-        minor = lags_of(solution.shape)[0 if solution.structure.integrators else 1 :]
-        return all(lag > 0.5 for lag in minor)
+        minor = abs(estimate.lags)[0 if estimate.structure.integrators else 1 :]
+        shortest = 1.2 if estimate.structure.poles == "complex" else 0.5  # or it rings at random
+        return bool(estimate.structure.zeros or (minor > shortest).all())
 
-    ranked = sorted(solutions, key=lambda name: (solutions[name].size, solutions[name].cost))
-    ranked = [name for name in ranked if resolved(solutions[name])]
-    return next(
-        name
-        for name in ranked
-        if not any(improves(solutions[other], solutions[name], noise) for other in ranked)
-    )
+    running = [name for name in running if resolved(estimates[name])] or running
+    pool = {name: estimates[name] for name in running}
+    closest = min(pool.values(), key=lambda e: (round(_penalty(e, sign) / _BARRED), e.cost))
+    noise = noise_of(closest)
+    scores = {name: _shortfall(e, closest, noise) + _penalty(e, sign) for name, e in pool.items()}
+    return Survey(estimates, scores)
+
+
+def undisturbed(record: Record, asked: str) -> Survey:
+    """Simulation from rest. Models that are plainly out of the running are not polished."""
+    drift, found = ("drift",) if symptoms.early_slope(record) else (), {}
+    for name, structure in STRUCTURES.items():
+        if structure.poles != "unstable":
+            terms = drift if structure.integrators else ()
+            shape = search(replace(record.condensed, terms=terms), structure).shape
+            found[name] = replace(record, terms=terms).solve(structure, shape)
+    closest = min(found.values(), key=lambda estimate: estimate.cost)
+    running = [
+        name for name in found if found[name].cost <= 2 * closest.cost + 1e-4 * len(record.t)
+    ]
+    hopeful = running if symptoms.slow_misfit(closest.residual) < 0.07 else []
+    for name in found.keys() & {*hopeful, asked, "foptd" if asked == "soptd" else ""}:
+        found[name] = polish(found[name])
+    return _ranked(found, running)
+
+
+def disturbed(record: Record, wander: np.ndarray, control: symptoms.Control, asked: str) -> Survey:
+    """Prediction one step ahead, with whatever start, drift and disturbance the data ask for."""
+
+    def deviance(estimate: Estimate) -> float:
+        return len(estimate.record.t) * math.log(estimate.cost) + _penalty(estimate, control.sign)
+
+    def small(whole: Record) -> Record:
+        return whole.in_blocks(math.ceil(len(whole.t) / GRID_ROWS), len(whole.t))
+
+    def survey(base: Record, seeds: dict[str, Estimate], name: str) -> Survey:
+        """Settle the assumptions on the leading model, then fit its contenders under them."""
+        starts = [base, replace(base, terms=(*base.terms, "drift"))]
+        if base.terms:
+            starts[1:] = [replace(base, terms=("step",))]
+            if control.kick and base.times[0] == 0:
+                starts.append(base.after_step(control.kick))
+            if not control.automatic:  # under feedback, a wrong start fits as well as the right
+                starts += [replace(base, terms=terms) for terms in ((), ("drift",))]
+        # A wrong assumption can let a wrong model lead, so the commonest model is tried too.
+        trials, wander = [], seeds[name].wander
+        for model, start in product(dict.fromkeys([name, "soptd"]), starts):
+            fresh = model == "soptd" and start is not base
+            seed = search(small(start), STRUCTURES[model], wander) if fresh else seeds[model]
+            trial = refit(start, seed, wander)
+            trials.append((model, trial))
+            if start.solve(trial.structure, trial.shape).cost < 1.3 * trial.cost:
+                trials.append((model, refit(start, trial, WHITE)))
+        name, leader = min(trials, key=lambda trial: deviance(trial[1]))
+        coarse, seeds = small(leader.record), seeds | {name: leader}
+        found = {model: refit(coarse, seeds[model], leader.wander, hold=True) for model in seeds}
+        limit = min(map(deviance, found.values())) + _CONTENDING
+        running = [model for model in found if model == name or deviance(found[model]) < limit]
+        for model in found.keys() & {*running, asked, "foptd" if asked == "soptd" else ""}:
+            found[model] = (
+                leader if model == name else refit(leader.record, found[model], leader.wander)
+            )
+        return _ranked(found, running, control.sign)
+
+    coarse = small(record)
+    seeds = {name: search(coarse, structure, wander) for name, structure in STRUCTURES.items()}
+    name = min(seeds, key=lambda name: deviance(seeds[name]))
+    found = survey(record, seeds | {name: refit(record, seeds[name], wander)}, name)
+    best = leader = found.best
+    explained = not len(best.wander) and symptoms.is_white(best.residual)
+    if explained or len(record.times) < 3 or "kick" in best.record.terms:
+        return found
+
+    # A faulty actuator passes for a disturbance, so see whether one explains the log better.
+    for _ in range(2):
+        fault, levels = likely_fault(leader, record.levels)
+        acted = replace(record, levels=levels)
+        leader = refit(acted, leader, leader.wander if len(leader.wander) else wander)
+        if deviance(leader) > deviance(best) - _FAULT / 2:
+            return found
+    faulty = survey(acted, found.estimates | {found.model: leader}, found.model)
+    gained = deviance(best) - deviance(faulty.best)
+    before, after = (e.record.solve(e.structure, e.shape).cost for e in (best, faulty.best))
+    clear = gained > _FAULT and (after < before / 2 or gained > 0.3 * len(record.t))
+    return faulty._replace(fault=fault) if clear else found
 
 
 def second_lag_vanishes(second_order: Estimate, first_order: Estimate) -> bool:
     """Whether the second lag does nothing, so that rounding alone would decide its size."""
     same = abs(second_order.residual - first_order.residual).max() < _SAME_CURVE
-    return bool(same) or lags_of(second_order.shape)[1] < SHORTEST_LAG
+    return bool(same or second_order.lags[1] < SHORTEST_LAG)
 
 
-def might_settle(record: Record, model: str, solution: Estimate, noise: Noise) -> bool:
+def might_settle(model: str, estimate: Estimate, noise: Noise) -> bool:
     """Whether a lag of five times the record would fit as well as this model's integrator."""
-    if model not in _LEAKY or record.drifting:
+    record, lag = estimate.record, 5 * estimate.record.span
+    if model not in _LEAKY or record.terms or len(estimate.wander):
         return False
-    lag = 5 * record.span
-    start = [math.log(lag), *(4 * minor / lag for minor in lags_of(solution.shape))]
-    leaky = refine(record, STRUCTURES[_LEAKY[model]], np.append(start, solution.shape[-1]), lag)
-    return not improves(solution, leaky, noise)
+    start = [math.log(lag), *(4 * minor / lag for minor in estimate.lags), estimate.shape[-1]]
+    leaky = refine(record, STRUCTURES[_LEAKY[model]], np.array(start), longest_lag=lag)
+    return _shortfall(leaky, estimate, noise) < _PARAMETER

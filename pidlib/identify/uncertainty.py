@@ -1,31 +1,40 @@
 """Standard errors of a fit, and the models at the edge of what the data allow.
 
-The parameters are log|gain|, then the shape (see `search`), then the trend.
+The parameters are the logarithms of the gains' sizes, then the shape (see `structures`), then the
+offset and the record's terms.
 """
 
 import math
 
 import numpy as np
 
+from ..models import Plant
 from .noise import Noise
-from .search import Estimate, Record, lags_of
+from .record import Estimate
 
 _EDGE = 2.0  # standard errors, for about 95 %
 
 
-def noise_of(record: Record, solution: Estimate) -> Noise:
-    structure, shape = solution.structure, solution.shape
-    low, high = record.bounds(structure)
-    jacobian = np.empty((solution.size, len(record.t)))
-    jacobian[0] = record.response(structure, shape)
+def jacobian(estimate: Estimate) -> np.ndarray:
+    """How the prediction changes with each parameter, as rows."""
+    record, structure, shape, wander, coefficients, _ = estimate
+    rows = [*record.responses(structure, shape), *record.trends(structure, shape)]
+    linear, count = record.filtered(rows, structure, shape, wander)[0], len(estimate.gains)
+    low, high = structure.bounds(record.span)
+    slopes = []
     for i, width in enumerate([1e-3] * structure.lags + [0.05]):
         step = width * (np.arange(len(shape)) == i)
-        above, below = np.minimum(shape + step, high), np.maximum(shape - step, low)
-        change = record.response(structure, above) - record.response(structure, below)
-        jacobian[1 + i] = change / (above[i] - below[i])
-    jacobian[: 1 + len(shape)] *= solution.gain
-    jacobian[1 + len(shape) :] = record.trends(structure)
-    return Noise(jacobian, solution.residual, _rounding_errors(record.y, solution.residual))
+        ends = np.maximum(shape - step, low), np.minimum(shape + step, high)
+        below, above = (record.solve(structure, end, wander, coefficients) for end in ends)
+        slopes.append((below.residual - above.residual) / (ends[1][i] - ends[0][i]))
+    return np.vstack([linear[:count] * estimate.gains[:, None], *slopes, linear[count:]])
+
+
+def noise_of(estimate: Estimate) -> Noise:
+    rounding = (
+        [] if len(estimate.wander) else _rounding_errors(estimate.record.y, estimate.residual)
+    )
+    return Noise(jacobian(estimate), estimate.residual, rounding, estimate.record.floor)
 
 
 def _rounding_errors(y: np.ndarray, residual: np.ndarray) -> list[np.ndarray]:
@@ -51,67 +60,80 @@ def _rounding_errors(y: np.ndarray, residual: np.ndarray) -> list[np.ndarray]:
     return [size * (level == levels[i]) for i in longest]
 
 
-def _covariance(record: Record, solution: Estimate, noise: Noise, logarithms: float) -> np.ndarray:
+def _covariance(estimate: Estimate, noise: Noise, logarithms: float) -> np.ndarray:
     """Where the data are silent, log gain and log lag have the standard error `logarithms`."""
-    lags = lags_of(solution.shape)
+    lags, count = estimate.lags, len(estimate.gains)
     # An edge between two samples fixes the delay to that interval, no worse and no better.
-    sharp = not solution.structure.integrators and sum(lags) < 0.5
-    shape = [1.0 if sharp else logarithms, 1.0][: len(lags)] + [0.25 if sharp else record.span]
-    covariance = noise.covariance(np.array([logarithms, *shape, *[1e6] * len(solution.trend)]))
-    if sharp:
-        covariance[len(shape), len(shape)] += 0.25
+    sharp = not estimate.structure.integrators and abs(lags).sum() < 0.5
+    shape = [1.0 if sharp else logarithms, 1.0][: len(lags)]
+    priors = [*[logarithms] * count, *shape, 0.25 if sharp else estimate.record.span]
+    covariance = noise.covariance(np.array(priors + [1e6] * (len(estimate.coefficients) - count)))
+    covariance[len(priors) - 1, len(priors) - 1] += 0.25 * sharp
     return covariance
 
 
-def standard_errors(record: Record, solution: Estimate, noise: Noise) -> np.ndarray:
-    """Those of gain, lags, delay and offset; infinite where the data set no bound."""
-    covariance = _covariance(record, solution, noise, logarithms=1e3)
-    errors, lags = np.sqrt(np.diag(covariance)), lags_of(solution.shape)
-    lag_errors = [lag * errors[1] for lag in lags]
-    if len(lags) == 2:
+def standard_errors(estimate: Estimate, noise: Noise) -> dict[str, np.ndarray]:
+    """Those of gain, leads, lags, delay and offset; infinite where the data set no bound.
+
+    For an oscillation, "lags" holds the relative errors of its frequency and damping.
+    """
+    covariance = _covariance(estimate, noise, logarithms=1e3)
+    structure, gains, lags = estimate.structure, estimate.gains, abs(estimate.lags)
+    errors, first = np.sqrt(np.diag(covariance)), len(gains)
+    lag_errors = errors[first : first + len(lags)] * (1 if structure.poles == "complex" else lags)
+    if len(lags) == 2 and structure.poles == "real":
         # τ = T (1 ± √(1 - likeness)) / 2 has no slope at equal lags: take a chord instead.
-        rest, reach = max(1 - solution.shape[1], 0), _EDGE * errors[2] + 1e-12
+        rest, reach = max(1 - estimate.shape[1], 0), _EDGE * errors[first + 1] + 1e-12
         rise = max(
             math.sqrt(rest + reach) - math.sqrt(rest),
             math.sqrt(rest) - math.sqrt(max(rest - reach, 0)),
         )
         slope = sum(lags) / 2 * rise / reach
         gradients = np.array([[lags[0], -slope], [lags[1], slope]])
-        lag_errors = list(np.sqrt(abs(np.diag(gradients @ covariance[1:3, 1:3] @ gradients.T))))
-    gain_error = abs(solution.gain) * errors[0]
-    if lags and (errors[1] > 3 or lags[0] > 100 * record.span):
+        block = covariance[first : first + 2, first : first + 2]
+        lag_errors = np.sqrt(abs(np.diag(gradients @ block @ gradients.T)))
+    gain_error = abs(gains[0]) * errors[0]
+    if len(lags) and (errors[first] > 3 or lags[0] > 100 * estimate.record.span):
         gain_error = lag_errors[0] = math.inf
-    return np.array([gain_error, *lag_errors, *errors[1 + len(lags) : 3 + len(lags)]])
+    lead = np.sqrt(abs(errors[0] ** 2 + errors[1:first] ** 2 - 2 * covariance[0, 1:first]))
+    delay, offset = errors[first + len(lags) :][:2]
+    leads = lead * abs(gains[1:] / gains[0])
+    return {
+        "gain": gain_error,
+        "leads": leads,
+        "lags": lag_errors,
+        "delay": delay,
+        "offset": offset,
+    }
 
 
-def plausible(record: Record, solution: Estimate, noise: Noise) -> list[tuple[float, np.ndarray]]:
-    """Gains and shapes two standard errors away, both ways, in four directions.
+def critical_frequency(estimate: Estimate) -> float:
+    """About where a tuned loop would have its peak of sensitivity, in radians per sample."""
+    structure, lags = estimate.structure, np.sort(abs(estimate.lags))
+    minor = lags if structure.integrators else lags[:-1]
+    lead = estimate.lead
+    return 1 / (estimate.shape[-1] + max(max(minor.sum() - max(lead, 0), 0) / 2, -lead) + 0.5)
 
-    The directions change most: the gain, the delay, the magnitude at a frequency where a tuned
-    loop would be near its peak of sensitivity, and that magnitude together with the phase lag.
+
+def plausible(estimate: Estimate, noise: Noise, scale: float, interval: float) -> list[Plant]:
+    """The plants two standard errors away, both ways, in four directions.
+
+    The directions change most: the gain, the delay, the magnitude at the critical frequency, and
+    that magnitude together with the phase lag. Gains are multiplied by `scale`.
     """
-    size = 1 + len(solution.shape)
-    covariance = _covariance(record, solution, noise, logarithms=1.0)[:size, :size]
-    low, high = record.bounds(solution.structure)
-    centre = np.append(0.0, solution.shape)
-    low, high = np.append(-np.inf, low), np.append(np.inf, high)
-    lags = lags_of(solution.shape)
-    minor_lags = sum(lags if solution.structure.integrators else lags[1:])
-    s = 1j / (solution.shape[-1] + minor_lags / 2 + 0.5)
+    structure, count = estimate.structure, len(estimate.gains)
+    size, s = count + len(estimate.shape), 1j * critical_frequency(estimate)
+    covariance = _covariance(estimate, noise, logarithms=1.0)[:size, :size]
+    low, high = structure.bounds(estimate.record.span)
+    low, high = np.append([-np.inf] * count, low), np.append([np.inf] * count, high)
+    centre, axes = np.append(np.zeros(count), estimate.shape), np.eye(size)
 
-    def log_response(x: np.ndarray) -> complex:
-        return x[0] - s * x[-1] - sum(np.log(lag * s + 1) for lag in lags_of(x[1:]))
+    def response(x: np.ndarray) -> complex:
+        top = (estimate.gains * np.exp(x[:count])) @ [1, s][:count]
+        return top * np.exp(-s * x[-1]) / np.prod(structure.lags_of(x[count:]) * s + 1)
 
-    axes = np.eye(size)
-    nudges = [
-        -1e-6 if value + 1e-6 > top else 1e-6 for value, top in zip(centre, high, strict=True)
-    ]
-    slopes = np.array(
-        [
-            (log_response(centre + nudge * axis) - log_response(centre)) / nudge
-            for nudge, axis in zip(nudges, axes, strict=True)
-        ]
-    )
+    nudges = np.where(centre + 1e-6 > high, -1e-6, 1e-6)
+    slopes = np.log([response(x) / response(centre) for x in centre + np.diag(nudges)]) / nudges
     found = []
     for gradient in (axes[0], axes[-1], slopes.real, slopes.real - slopes.imag):
         move = covariance @ gradient / math.sqrt(abs(gradient @ covariance @ gradient) + 1e-200)
@@ -120,5 +142,8 @@ def plausible(record: Record, solution: Estimate, noise: Noise) -> list[tuple[fl
             excess = x - np.clip(x, low, high)
             i = np.argmax(abs(excess) / np.sqrt(np.diag(covariance)))
             x = np.clip(x - covariance[i] / covariance[i, i] * excess[i], low, high)
-            found.append((solution.gain * math.exp(x[0]), x[1:]))
+            moved = estimate._replace(
+                shape=x[count:], coefficients=estimate.gains * np.exp(x[:count])
+            )
+            found.append(moved.plant(scale, interval))
     return found

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..advice.report import printable
 from ..identify import Fit
 from .figures import legend, panels
-from .house import BLUE, ORANGE, SKY
+from .house import BLUE, GREY, ORANGE, SKY
 
 _BINS = 1500
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hold $ or \\
@@ -48,6 +48,9 @@ def _data(axes: Axes, fit: Fit) -> None:
     test = fit.test
     _dots(axes, test.t, test.y, "Logged output")
     axes.plot(*_thinned(test.t, fit.fitted), "-", color=BLUE, linewidth=1.3, label="Fitted model")
+    if fit.predicted:
+        label = "Predicted with the disturbance"
+        axes.plot(*_thinned(*fit.predicted), "--", color=GREY, linewidth=1, label=label)
     axes.set_title(f"Data and fit, RMS {fit.rms:.3g}")
     _name(axes, test.output_name)
 
