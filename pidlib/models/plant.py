@@ -234,7 +234,7 @@ def _text(plant: Plant, num: str, den: str) -> str:
     if plant.delay:
         delay = f"exp({polynomial_text([-plant.delay, 0], latex=False)})"
         num = delay if num == "1" else f"{num} {delay}"
-    if re.fullmatch(r"\([^()]*\)\^\d+", den):
+    if re.fullmatch(r"s|(s|\([^()]*\))\^\d+", den):
         return f"{num} / {den}"
     return num if den == "1" else f"{num} / ({den})"
 
