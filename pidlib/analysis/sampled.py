@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, get_args
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..models import PID, PidlibError, Plant
 from ..models.errors import positive, require_choice, require_type
-from ..models.plant import as_plant
+from ..models.plant import PlantLike, as_plant
 from ..models.polynomials import in_left_half_plane
 from .discrete.digital import PRESENT_SHARE, DigitalPID, Integration, per_sample
 from .discrete.hold import HeldPlant
@@ -35,7 +35,7 @@ class Variances(NamedTuple):
     move: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class SampledLoop:
     """A plant behind a zero-order hold, under the linear part of `DigitalPID`'s law.
 
@@ -45,7 +45,8 @@ class SampledLoop:
     Parameters
     ----------
     plant, pid, sample_time
-        The controller may be P, PI, PD or PID.
+        The plant may also be text, a python-control system or a SciPy `lti`. The controller may
+        be P, PI, PD or PID.
     integration
         As in `DigitalPID`, whose own default is ``"forward"``. The default here makes a PI the
         velocity form ``u[k] - u[k-1] = kp (e[k] - e[k-1]) + ki h e[k]``.
@@ -60,14 +61,20 @@ class SampledLoop:
     plant: Plant
     pid: PID
     sample_time: float
-    _: KW_ONLY
-    integration: Integration = "backward"
+    integration: Integration
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "plant", as_plant(self.plant))
-        require_type("The controller", self.pid, PID, "Make one with PID.ideal(kc, ti).")
-        object.__setattr__(self, "sample_time", positive("sample_time", self.sample_time))
-        require_choice("integration", self.integration, tuple(PRESENT_SHARE))
+    def __init__(
+        self,
+        plant: PlantLike,
+        pid: PID,
+        sample_time: float,
+        *,
+        integration: Integration = "backward",
+    ) -> None:
+        require_type("The controller", pid, PID, "Make one with PID.ideal(kc, ti).")
+        require_choice("integration", integration, tuple(PRESENT_SHARE))
+        plant, sample_time = as_plant(plant), positive("sample_time", sample_time)
+        vars(self).update(plant=plant, pid=pid, sample_time=sample_time, integration=integration)
         if max((pole.real for pole in self.plant.poles), default=0.0) * self.sample_time > 30:
             raise PidlibError(
                 f"The plant {self.plant} runs away within one sample of {self.sample_time:g}; "
@@ -161,7 +168,7 @@ class SampledLoop:
     def iae(self, kind: Kind) -> float:
         """The sum of ``h |e|`` over all samples; inf if the error does not vanish."""
         require_choice("kind", kind, get_args(Kind))
-        if not (self.stable and (self.pid.ki or (kind != "input" and self.plant.integrators > 0))):
+        if not (self.stable and self._vanishes(kind)):
             return math.inf
         if self._as_continuous:
             return self._as_continuous.iae(kind)
@@ -170,9 +177,10 @@ class SampledLoop:
         signed = (self._held(still) if kind == "input" else 1) / (1 + self._pulse(still)) / still
         return self.sample_time * float(abs(error).sum() + abs(signed.imag - error.sum()))
 
-    def step(
-        self, kind: Kind = "setpoint", t_end: float | None = None
-    ) -> SampledResponse | Response:
+    def _vanishes(self, kind: str) -> bool:
+        return bool(self.pid.ki) or (kind != "input" and self.plant.integrators > 0)
+
+    def step(self, kind: Kind = "setpoint", t_end: float | None = None) -> Response:
         """The samples of the response to a unit step, up to `t_end` or until it has died out."""
         require_choice("kind", kind, get_args(Kind))
         h, end = self.sample_time, None if t_end is None else positive("t_end", t_end)
@@ -180,7 +188,7 @@ class SampledLoop:
             controller = DigitalPID(self.pid, h, integration=self.integration)
             signal: dict[str, Any] = {kind if kind == "setpoint" else f"{kind}_disturbance": 1.0}
             run = simulate(self.plant, controller, end or 20 * (self.plant.delay + 5 * h), **signal)
-            return SampledResponse(run.y, run.u, h, kind, stable=False)
+            return SampledResponse(run.y, run.u, h, kind, stable=False, t_end=None)
         if self._as_continuous:
             return self._as_continuous.step(kind, end)
         error, load, u = self._steps
@@ -218,11 +226,7 @@ class SampledLoop:
         if self.pid.kd or not self.pid.ki:
             error, load, effort = self._steps
             error, effort = (load, error - 1) if kind == "input" else (error, effort)
-            total = (
-                math.inf
-                if self.iae("input" if kind == "input" else "output") == math.inf
-                else error @ error
-            )
+            total = error @ error if self._vanishes(kind) else math.inf
             return Variances(float(total), float(np.square(np.diff(effort, prepend=0)).sum()))
         held = sampled_plant(self.plant, self.sample_time)[0]
         transition, outputs = self._increments(held)

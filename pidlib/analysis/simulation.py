@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models import PidlibError, Plant
+from ..models import PidlibError
 from ..models.errors import finite, positive, require_type
+from ..models.plant import PlantLike, as_plant
 from .discrete.digital import DigitalPID, Sensor, quantised
-from .discrete.hold import MAX_SAMPLES, NonlinearPlant, Stepper, held_plant
+from .discrete.hold import MAX_SAMPLES, NonlinearPlant, held_plant
 
 Signal = ArrayLike | Callable[[np.ndarray], ArrayLike]
 _RUNAWAY = 1e9  # times the largest signal fed to the loop
@@ -66,7 +67,7 @@ class Run:
 
 
 def simulate(
-    plant: Plant | NonlinearPlant,
+    plant: PlantLike | NonlinearPlant,
     controller: DigitalPID,
     t_end: float,
     *,
@@ -86,7 +87,8 @@ def simulate(
     Parameters
     ----------
     plant, controller, t_end
-        The loop, and the time to run it for: at most 5,000,000 samples.
+        The loop, and the time to run it for: at most 5,000,000 samples. A linear plant may also
+        be text, a python-control system or a SciPy `lti`.
     setpoint, input_disturbance, output_disturbance
         Each a number (a step at time 0), a function of the array of times such as
         ``lambda t: 3.0 * (t >= 50)``, or an array with one entry a sample. By default the set
@@ -112,7 +114,7 @@ def simulate(
     --------
     >>> from pidlib import PID
     >>> controller = DigitalPID(PID(kp=1, ki=0.25), sample_time=0.3, limits=(0, 1.2))
-    >>> run = simulate(Plant.parse("exp(-s)/(4s+1)"), controller, t_end=60, setpoint=1)
+    >>> run = simulate("exp(-s)/(4s+1)", controller, t_end=60, setpoint=1)
     >>> round(run.iae(), 3), run.diverged
     (4.301, False)
     """
@@ -120,14 +122,20 @@ def simulate(
     sensor = Sensor() if sensor is None else sensor
     require_type("The sensor", sensor, Sensor, "Use Sensor(noise=0.1).")
     t = _sample_times(positive("t_end", t_end), controller.sample_time)
-    advance, output, input_at_rest = _started(plant, controller)
+    h, bias = controller.sample_time, controller.bias
+    if isinstance(plant, NonlinearPlant):
+        advance, output, input_at_rest, gain = plant.start(h, bias), plant.initial_output, 0.0, 1.0
+    else:  # it describes deviations from rest
+        plant = as_plant(plant)
+        with np.errstate(all="ignore"):
+            advance = held_plant(plant, h).start()
+        output, input_at_rest, gain = 0.0, bias, abs(plant.gain)
     offset = finite("output_offset", output_offset)
     rest = output + offset
     r = _sampled("setpoint", rest if setpoint is None else setpoint, t)
     d_u = _sampled("input_disturbance", input_disturbance, t)
     d_y = _sampled("output_disturbance", output_disturbance, t)
     if bound is None:
-        gain = abs(plant.gain) if isinstance(plant, Plant) else 1.0
         sizes = [1.0, sensor.noise, abs(r - rest).max(), abs(d_y).max(), gain * abs(d_u).max()]
         bound = _RUNAWAY * max(sizes)
     bound = positive("bound", bound)
@@ -148,15 +156,6 @@ def simulate(
             output = advance(u + load)
     outputs, readings, inputs = record[:done].T
     return Run(t[:done], r[:done], outputs, readings, inputs, done < len(t), controller)
-
-
-def _started(plant: Plant | NonlinearPlant, controller: DigitalPID) -> tuple[Stepper, float, float]:
-    """The running plant, its first output, and the level from which its input is counted."""
-    if isinstance(plant, NonlinearPlant):
-        return plant.start(controller.sample_time, controller.bias), plant.initial_output, 0.0
-    require_type("The plant", plant, Plant, "Give a Plant or a NonlinearPlant.")
-    with np.errstate(all="ignore"):
-        return held_plant(plant, controller.sample_time).start(), 0.0, controller.bias
 
 
 def _sample_times(t_end: float, sample_time: float) -> np.ndarray:

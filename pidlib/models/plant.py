@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import polynomials as poly
-from .errors import PidlibError, finite, non_negative, require_type
+from .errors import PidlibError, finite, non_negative
 from .notation import factors_text, number_text, polynomial_text, rounded
 from .systems import is_system, system_polynomials
 from .text import MAX_ORDER, parse_transfer_function
@@ -200,10 +200,6 @@ def as_plant(plant: PlantLike) -> Plant:
         f"The plant must be a Plant, text such as 'exp(-s)/(5s+1)', a python-control system or a "
         f"SciPy lti, not {plant!r:.60}."
     )
-
-
-def require_plant(plant: object) -> None:
-    require_type("The plant", plant, Plant, "Make one with Plant.parse('exp(-s)/(5s+1)').")
 
 
 def is_biproper(plant: Plant) -> bool:

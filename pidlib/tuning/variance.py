@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from ..analysis.sampled import SampledLoop, Variances
 from ..models import PID, PidlibError, Plant
 from ..models.errors import finite, require_type
+from ..models.plant import PlantLike
 from .matching import match_knob
 from .optimal import optimal_pid
 
@@ -53,7 +54,9 @@ class VarianceBenchmark:
         return _variances(replace(self.loop, pid=pid), self.kind)
 
 
-def minimum_variance_pi(plant: Plant, sample_time: float, kind: str = "input") -> VarianceBenchmark:
+def minimum_variance_pi(
+    plant: PlantLike, sample_time: float, kind: str = "input"
+) -> VarianceBenchmark:
     """The sampled PI with the least error variance when a random walk enters at `kind`.
 
     No starting guess is needed. It is a yardstick, not advice: its Ms is often above 3.
@@ -67,7 +70,7 @@ def minimum_variance_pi(plant: Plant, sample_time: float, kind: str = "input") -
 
     Examples
     --------
-    >>> best = minimum_variance_pi(Plant.parse("exp(-s)/(10s+1)"), 0.33, "setpoint")
+    >>> best = minimum_variance_pi("exp(-s)/(10s+1)", 0.33, "setpoint")
     >>> [round(x, 2) for x in best.pid.as_ideal()[:2]], round(best.performance(PID.ideal(2, 10)))
     ([6.52, 14.5], 57)
     """
@@ -91,8 +94,9 @@ def minimum_variance_pi(plant: Plant, sample_time: float, kind: str = "input") -
     )
     if found.x[1] < 1 - _LOG_RANGE:
         raise PidlibError(
-            f"On {plant} the error variance for kind={kind!r} keeps falling as the integral action "
-            "vanishes, so no PI is best. An integrating plant has a benchmark for kind='input'."
+            f"On {trial.loop.plant} the error variance for kind={kind!r} keeps falling as the "
+            "integral action vanishes, so no PI is best. An integrating plant has a benchmark for "
+            "kind='input'."
         )
     return VarianceBenchmark(replace(trial.loop, pid=pid_at(found.x)), kind)
 

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.signal import lfilter
+from scipy.signal import lfilter, lti
 
-from pidlib import PID, Loop, PidlibError, Plant, SampledLoop
+from pidlib import PID, Loop, PidlibError, Plant, SampledLoop, check_settings, minimum_variance_pi
 from pidlib.analysis.discrete.digital import DigitalPID
+from pidlib.analysis.response_peaks import decay_ratio
 from pidlib.analysis.simulation import simulate
 
 LAG = Plant.parse("exp(-s)/(10s+1)")
@@ -189,6 +190,22 @@ def test_responses_are_those_of_the_running_controller(pid, kind, rule):
         assert step.overshoot == pytest.approx(run.y.max() / run.y[-1] - 1, abs=1e-6)
         outside = run.t[abs(run.y / run.y[-1] - 1) > 0.02]
         assert step.settling_time() == pytest.approx(outside[-1] + 0.3)
+
+
+def test_the_decay_ratio_of_a_sampled_response_is_that_of_its_samples():
+    run = simulate(LAG, DigitalPID(PID(6, 2), 0.3), 100, setpoint=0, input_disturbance=1)
+    step = SampledLoop(LAG, PID(6, 2), 0.3, integration="forward").step("input")
+    assert 0.01 < decay_ratio(step) == pytest.approx(decay_ratio(run.y), rel=1e-5)
+
+
+@pytest.mark.parametrize("given", ["1/(s+1)^3", control.tf(1, [1, 3, 3, 1]), lti(1, [1, 3, 3, 1])])
+def test_a_plant_is_taken_as_people_bring_it(given):
+    plant, pid = Plant([1], [1, 3, 3, 1]), PID(1, 0.3)
+    assert SampledLoop(given, pid, 0.5) == SampledLoop(plant, pid, 0.5)
+    runs = [simulate(one, DigitalPID(pid, 0.5), 5, input_disturbance=1) for one in (given, plant)]
+    np.testing.assert_array_equal(runs[0].y, runs[1].y)
+    assert minimum_variance_pi(given, 1).loop.plant == plant
+    assert check_settings(given, pid).recommendation.plant == plant
 
 
 def test_very_fast_sampling_gives_the_responses_of_the_equivalent_continuous_loop():

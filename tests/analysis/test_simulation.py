@@ -131,7 +131,7 @@ def test_bound_sets_what_counts_as_diverged():
     ("call", "cause"),
     [
         (lambda: simulate(LAG, PID(1, 1), 10), "must be a DigitalPID"),
-        (lambda: simulate("1/s", PI, 10), "Plant or a NonlinearPlant"),
+        (lambda: simulate([1, 2], PI, 10), "must be a Plant, text"),
         (lambda: simulate(LAG, PI, 1e12), "5,000,000 samples"),
         (lambda: simulate(LAG, PI, 0.01), "0.1 samples"),
         (lambda: simulate(LAG, PI, 10, setpoint=[1, 2]), "array of 101"),

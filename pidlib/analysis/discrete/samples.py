@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models import PID, PidlibError
-from ...models.errors import positive
+from ..response import Kind, Response
 from .pulse import Pulse
 
 _MOST_SAMPLES = 2**20
@@ -37,31 +37,19 @@ def step_samples(plant: Pulse, law: PID) -> np.ndarray:
     )
 
 
-class SampledResponse:
-    """What `SampledLoop.step` returns: the members of a `Response`, read at the samples."""
+class SampledResponse(Response):
+    """A `Response` that is read at the samples, and held in between."""
 
     def __init__(
-        self,
-        y: np.ndarray,
-        u: np.ndarray,
-        sample_time: float,
-        kind: str,
-        stable: bool,
-        t_end: float | None = None,
+        self, y: np.ndarray, u: np.ndarray, h: float, kind: Kind, stable: bool, t_end: float | None
     ) -> None:
-        self._signals, self._h, self.stable = np.array([y, u]), sample_time, stable
-        self.final = float(y[-1]) if stable else math.nan
-        self.t = np.arange(len(y) if t_end is None else t_end / sample_time + 1e-9) * sample_time
+        self._signals, self._h, self._kind, self.stable = np.array([y, u]), h, kind, stable
+        self._origin, self._finals = float(kind == "output"), self._signals[:, -1:]
+        self._impulsive = False
+        returns = abs(y[-1] - self._origin) < 1e-7 * abs(y - y[-1]).max()
+        self.final = self._origin if returns else float(y[-1]) if stable else math.nan
+        self.t = np.arange(len(y) if t_end is None else t_end / h + 1e-9) * h
         self.y, self.u = self.at(self.t)
-        self.overshoot = self.total_variation = math.inf
-        if stable:
-            deviation, travel = y - self.final, self.final - (kind == "output")
-            farthest = abs(deviation).argmax()
-            returns = abs(travel) < 1e-7 * abs(deviation[farthest])
-            self._travel = -float(deviation[farthest]) if returns else travel
-            passed = float((deviation[farthest * returns :] / self._travel).max())
-            self.overshoot = passed if passed > 1e-7 else 0.0
-            self.total_variation = float(abs(np.diff(u, prepend=0)).sum())
 
     def at(self, times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """(y, u) at the latest sample before each time; zero before the step."""
@@ -69,10 +57,6 @@ class SampledResponse:
         y, u = self._signals.take(index, axis=1, mode="clip") * (index >= 0)
         return y, u
 
-    def settling_time(self, band: float = 0.02) -> float:
-        """The first sample from which `y` stays within `band` of its travel."""
-        if not self.stable:
-            return math.inf
-        limit = positive("The band", band) * abs(self._travel)
-        outside = np.flatnonzero(abs(self._signals[0] - self.final) > limit)
-        return float(outside.max(initial=-1) + 1) * self._h
+    def outline(self, signal: int) -> tuple[np.ndarray, np.ndarray]:
+        values = self._signals[signal]
+        return np.arange(len(values)) * self._h, values - values[-1]
