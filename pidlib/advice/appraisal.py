@@ -11,14 +11,16 @@ import numpy as np
 from ..analysis.discrete.digital import per_sample
 from ..models import PID, PidlibError
 from ..models.options import option
+from . import trust
+from .forms import action
 from .process import Process
 from .setpoint import SetpointStep
 
 NOISY = 0.1  # of the test's step: input noise above this is too much for an actuator
-WORTH_A_WARNING = 1.25  # times the model's Ms
+_WORTH_A_WARNING = 1.25  # times the model's Ms
 
 
-def _unless_endless(figure: Callable[[], float]) -> float | None:
+def unless_endless(figure: Callable[[], float]) -> float | None:
     """None for a loop so near the boundary, or so slow, that its response cannot be followed."""
     try:
         return figure()
@@ -46,7 +48,8 @@ class Appraisal:
     @cached_property
     def worst_ms(self) -> float | None:
         """The highest Ms over the fit's uncertainty; inf if a plausible plant is unstable."""
-        others = [self.process.search(plant).loop(self.pid).ms for plant in self.process.plausible]
+        plants = trust.plausible_plants(self.process.fit) if self.process.fit else ()
+        others = [self.process.search(plant).loop(self.pid).ms for plant in plants]
         return max(self.loop.ms, *others) if others else None
 
     @property
@@ -79,8 +82,8 @@ class Appraisal:
 
     def doubts(self) -> Iterator[str]:
         """Sentences on what could go wrong with a loop that is stable on the model."""
-        ms, limit = self.loop.ms, WORTH_A_WARNING * self.loop.ms
-        if self.worst_ms and self.worst_ms > limit:
+        ms = self.loop.ms
+        if self.worst_ms and self.worst_ms > _WORTH_A_WARNING * ms:
             worst = "the loop is unstable" if math.isinf(self.worst_ms) else ""
             yield (
                 f"Ms is {ms:.2f} on the model, but on another that fits the log almost as well "
@@ -107,14 +110,17 @@ class Appraisal:
             )
 
     def as_dict(self) -> dict[str, Any]:
-        loop, b = self.loop, self.setpoint_weight
+        loop, b, panel = self.loop, self.setpoint_weight, self.process.panel
         step = SetpointStep(loop, self.derivative_weight)
 
         def of_step(figure: Callable[[float], float]) -> float | None:
-            return _unless_endless(lambda: figure(b)) if loop.stable else None
+            return unless_endless(lambda: figure(b)) if loop.stable else None
 
         return {
             "pid": asdict(self.pid),
+            "action": action(self.pid),
+            "settings": panel.forms.forms(self.pid),
+            "controller_settings": panel.named(self.pid, b, self.derivative_weight),
             "stable": loop.stable,
             "ms": loop.ms,
             "mt": loop.mt,
@@ -123,7 +129,7 @@ class Appraisal:
             "sampled_ms": self.sampled_ms,
             "margins": asdict(loop.margins),
             "iae_setpoint": of_step(step.iae) if loop.stable else math.inf,
-            "iae_input": _unless_endless(lambda: loop.iae("input")),
+            "iae_input": unless_endless(lambda: loop.iae("input")),
             "overshoot": of_step(step.overshoot),
             "response_time": of_step(step.response_time),
             "setpoint_weight": b,

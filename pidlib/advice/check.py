@@ -12,15 +12,13 @@ from ..models import PID, PidlibError
 from ..models.errors import NoFiniteOptimum
 from ..models.options import option
 from ..models.plant import PlantLike
-from . import wording
-from .appraisal import Appraisal
-from .controllers import Panel, named
+from ..tuning.optimiser.bounds import Bounds
+from .appraisal import Appraisal, unless_endless
 from .designs import Request
 from .forms import action
 from .process import Process
-from .ranking import optimum_beside
 from .recommendation import Recommendation, advise
-from .report import Report
+from .report import Report, Section
 from .search import Optimum
 
 _GRADES = (
@@ -50,7 +48,6 @@ class Check(Report):
 
     recommendation: Recommendation | None
     appraisal: Appraisal
-    _panel: Panel
     _servo_weight: float
     _refusal: str
 
@@ -70,7 +67,11 @@ class Check(Report):
             if math.isinf(loop.iae("output" if self._servo_weight == 1 else "input")):
                 note = "Without integral action the error does not vanish, so the IAE is infinite."
                 return None, None, note
-            best = optimum_beside(search, loop.pid)
+            if loop.ms < 1.001:
+                raise PidlibError("None is sought so close to Ms = 1.")
+            bounds = Bounds(loop.ms, max(loop.ms, loop.mt), math.inf)
+            terms = "PID" if loop.pid.kd else "PI", bounds, loop.pid.tf
+            best = search.weighed(*terms).best(*terms)
             return best, best.cost_of(loop.pid) / best.cost - 1, ""
         except NoFiniteOptimum:
             return None, None, "With no delay, no optimum limits the speed at that Ms."
@@ -84,11 +85,9 @@ class Check(Report):
     @cached_property
     def cost(self) -> float | None:
         """J under the recommendation's weights."""
-        best = self.recommendation
-        try:
-            return best.designs[best.structure].cost_of(self.loop.pid) if best else None
-        except PidlibError:
+        if (best := self.recommendation) is None:
             return None
+        return unless_endless(lambda: best.designs[best.structure].cost_of(self.loop.pid))
 
     @property
     def verdict(self) -> str:
@@ -146,23 +145,20 @@ class Check(Report):
 
     def as_dict(self) -> dict[str, Any]:
         """Everything in the report as plain values; ``pidlib check --json`` prints this."""
-        best, optimum, of = self.recommendation, self._beside[0], self.appraisal
+        best, optimum = self.recommendation, self._beside[0]
         return {
             **self.process.as_dict(),
             "verdict": self.verdict,
-            "action": action(self.loop.pid),
             **self.appraisal.as_dict(),
             "cost": self.cost,
-            **self._panel.as_dict(of.pid, of.setpoint_weight, of.derivative_weight),
             "loss": self.loss,
             "optimum": optimum and {"pid": asdict(optimum.pid), "ms": optimum.loop.ms},
-            **asdict(self._panel.forms),
             "recommendation": best and best.summary(),
             "warnings": list(self.warnings),
         }
 
-    def _sections(self) -> list[wording.Section]:
-        return self.process.opening() + wording.check(self.as_dict(), self.process.caution)
+    def _sections(self) -> list[Section]:
+        return self.process.report(self.as_dict())
 
 
 def check_settings(
@@ -208,23 +204,21 @@ def check_settings(
     >>> check.loop.pid, check.loop.stable, round(check.loop.ms, 2)
     (PID(kp=-1.25, ki=-0.25, kd=0.0, tf=0.0), True, 1.59)
     """
-    process = Process.of(model, sample_time, time_unit, named(controller), force)
-    panel = Panel.of(process.controller, process.time_unit, input_span, output_span)
-    name = str(structure or "").upper()
-    request = Request(ms, name, servo_weight, filter_ratio, mks, response_time, overshoot)
-    if not isinstance(settings, PID | Mapping):
+    spans = input_span, output_span
+    request = Request(ms, structure, servo_weight, filter_ratio, mks, response_time, overshoot)
+    process = Process.of(model, sample_time, time_unit, controller, spans, force)
+    if isinstance(settings, PID):
+        pid = replace(settings, tf=settings.tf or process.filter_time or 0.0)
+        b, c = 1.0, process.controller.derivative_weight
+    elif isinstance(settings, Mapping):
+        pid, b, c = process.panel.read(settings, process.filter_time)
+    else:
         raise PidlibError(
             f"The settings are {settings!r:.60}; give a PID, or a dict such as "
             "{'kc': 2, 'ti': 30}."
         )
-    if isinstance(settings, PID):
-        pid, b, c = settings, 1.0, process.controller.derivative_weight
-        pid = replace(pid, tf=pid.tf or process.filter_time or 0.0)
-    else:
-        pid, b, c = panel.read(settings, process.filter_time)
     appraisal = Appraisal(process, process.search().loop(pid), b, c)
     try:
-        best, refusal = advise(process, panel, request), ""
+        return Check(advise(process, request), appraisal, servo_weight, "")
     except PidlibError as error:
-        best, refusal = None, f"There is no recommendation. {error}"
-    return Check(best, appraisal, panel, servo_weight, refusal)
+        return Check(None, appraisal, servo_weight, f"There is no recommendation. {error}")

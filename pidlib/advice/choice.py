@@ -45,12 +45,14 @@ def at_usable_ms(designer: Designer, tune: Callable[[float], Noted[Result]]) -> 
             )
             return result, (*notes, *[cliff] * (usable > ms))
         usable = usable if designer.process.runs_away else _usable_ms(designer)[0]
-    if usable > ms:
+    # Close to the least Ms a fresh search can fail, so the next rungs are tried too.
+    for rung in sorted(rung for rung in _LADDER if rung >= usable > ms)[:3]:
         with suppress(PidlibError):
-            result, notes = tune(usable)
+            result, notes = tune(rung)
             if not asked:
-                return result, (f"{cause}, so it is tuned for Ms = {usable:g}.", *notes)
-            failure = PidlibError(f"{cause}. Ask for {option('ms', usable)} or more.")
+                return result, (f"{cause}, so it is tuned for Ms = {rung:g}.", *notes)
+            failure = PidlibError(f"{cause}. Ask for {option('ms', rung)} or more.")
+            break
     raise PidlibError(f"{failure} {mixed_signs(designer, None)}".strip())
 
 
@@ -98,17 +100,18 @@ def choose(designer: Designer) -> tuple[str, str, dict[str, Optimum], dict[str, 
         if "PI" in designs and designs["PI"].search.extra_delay and asked != "PID":
             designs.pop("PID", None)
             break
+    for name in sorted(designs):
+        try:
+            designs[name] = designer.calmed(_tidied(designs.pop(name), designer))
+        except PidlibError as error:
+            failures[name] = error
     free = len(designs) == 2 and not designs["PID"].search.extra_delay
     if free and designs["PID"].cost > (1 - _NO_GAIN) * designs["PI"].cost:
         designs["PID"] = designs["PI"]
-    appraisals = {}
-    for name in sorted(designs):
-        try:
-            designs[name], b = designer.weighted(_tidied(designs.pop(name), designer))
-            c = process.controller.derivative_weight
-            appraisals[name] = Appraisal(process, designs[name].loop, b, c)
-        except PidlibError as error:
-            failures[name] = error
+    c = process.controller.derivative_weight
+    appraisals = {
+        name: Appraisal(process, d.loop, d.setpoint_weight, c) for name, d in designs.items()
+    }
     if asked in failures or not designs:
         raise failures.get(asked or "PID") or failures["PI"]
     if failures:

@@ -21,6 +21,8 @@ class Controller:
         Its own name for each role that it has: ``kp``, ``ki``, ``kd`` or ``kc``, ``ti``, ``td``;
         ``tf``, ``filter_ratio`` (td/tf) or ``filter_share`` (tf/td); the weights ``b`` and ``c``
         of the set point in P and D; ``on_measurement`` (a switch for b = 0); and ``direction``.
+    note, source, was_run
+        For the report: its traps and what is assumed, where its law was read, and if it was run.
     unit, parallel_unit
         Of its times, and of parallel gains if that differs; empty for the model's.
     scale, full_output
@@ -55,10 +57,11 @@ class Controller:
         return self.filter_time is None and roles.isdisjoint(self.names)
 
     @property
-    def evidence(self) -> str:
-        if self.was_run:
-            return f"Its law was read in {self.source}, and tested by running that code."
-        return f"Its law was read in {self.source}; the controller itself was not run."
+    def weights(self) -> list[float]:
+        """The set-point weights b that it offers, highest first."""
+        if "b" in self.names:
+            return [b / 100 for b in range(100, -1, -1)]
+        return [1.0, 0.0] if "on_measurement" in self.names else [1.0]
 
 
 def _parallel(*names: str, **others: str) -> dict[str, str]:
@@ -86,7 +89,7 @@ _ENTRIES = (
     Controller(
         "arduino",
         _parallel("Kp", "Ki", "Kd", direction="direction", on_measurement=_ON_MEASUREMENT),
-        "Its output runs from 0 to 255. Its DIRECT is for a heater, which others call reverse.",
+        "Its DIRECT is for a heater, which others call reverse.",
         "the Arduino PID Library 1.2.1",
         full_output=255,
         sample_time=0.1,
@@ -95,7 +98,7 @@ _ENTRIES = (
     Controller(
         "klipper",
         _parallel("pid_Kp", "pid_Ki", "pid_Kd"),
-        "Its output is the duty, from 0 to 1. Assumed: smooth_time is its default of 1 s.",
+        "Its output is the duty. Assumed: smooth_time is its default of 1 s.",
         "Klipper's heaters.py at commit 84104bb",
         scale=255,
         full_output=1,
@@ -108,8 +111,8 @@ _ENTRIES = (
     Controller(
         "marlin",
         _parallel("Kp", "Ki", "Kd"),
-        "Its output is in PWM counts, from 0 to 255. Assumed: PID_K1 is its default of 0.95, and "
-        "the integral includes the present error.",
+        "Its output is in PWM counts. Assumed: PID_K1 is its default of 0.95, and the integral "
+        "includes the present error.",
         "Marlin's temperature.h at commit 000b347",
         full_output=255,
         integration="backward",
@@ -213,10 +216,7 @@ class Panel:
         span = 100 if input_span is None else input_span * (100 / controller.full_output)
         return cls(controller, forms, Faceplate(unit, span / controller.scale, output_span))
 
-    def as_dict(self, pid: PID, b: float, c: float) -> dict[str, Any]:
-        return {"settings": self.forms.forms(pid), "controller_settings": self._named(pid, b, c)}
-
-    def _named(self, pid: PID, b: float, c: float) -> dict[str, Any] | None:
+    def named(self, pid: PID, b: float, c: float) -> dict[str, Any] | None:
         """The settings under the controller's names; None if it has none, or cannot take these."""
         names, pid = self.controller.names, self.own.shown(pid, self.controller.unit)
         if not self.controller.name or ("kc" in names and not pid.kp):

@@ -15,7 +15,7 @@ from ..models.plant import PlantLike, as_plant
 from ..models.polynomials import in_right_half_plane
 from ..models.systems import is_system
 from . import trust, wording
-from .controllers import Controller
+from .controllers import Controller, Panel, named
 from .fit_report import fit_sections
 from .forms import MINUTES, checked_unit
 from .report import Section
@@ -34,6 +34,7 @@ class Process:
     sample_time: float
     time_unit: str
     controller: Controller
+    panel: Panel
     fit: Fit | None = None
     warnings: tuple[str, ...] = ()
     caution: str = ""  # heads the report of an unusable fit that was forced
@@ -54,26 +55,29 @@ class Process:
 
     @classmethod
     def of(
-        cls, model: PlantLike | Fit, h: float, unit: str, controller: Controller, force: bool
+        cls, model: PlantLike | Fit, h: float, unit: str, name: str | None, spans: Any, force: bool
     ) -> "Process":
-        h, unit = non_negative("The sample time", h), checked_unit("The time unit", unit)
-        if isinstance(model, Plant | str) or is_system(model):
-            return cls(as_plant(model), h, unit, controller)._sampling()  # type: ignore[arg-type]
-        if not isinstance(model, Fit):
+        """From the arguments of `recommend`; `name` is the controller's."""
+        controller, h = named(name), non_negative("The sample time", h)
+        unit = checked_unit("The time unit", unit)
+        if isinstance(model, Fit):
+            if unit and model.test.time_unit not in ("", unit):
+                raise PidlibError(
+                    f"time_unit is {unit!r}, but the fit's times are in "
+                    f"{model.test.time_unit!r}; leave time_unit out."
+                )
+            caution, unit = trust.admit(model, force), model.test.time_unit or unit
+            plant, warnings = trust.design_plant(model)
+            known: tuple[Any, ...] = model, (caution, *warnings) if caution else warnings, caution
+        elif isinstance(model, Plant | str) or is_system(model):
+            plant, known = as_plant(model), ()
+        else:
             raise PidlibError(
                 f"The model is {model!r:.60}; give a Plant, its text, or the result of "
                 "fit_model(read_step_test(path))."
             )
-        if unit and model.test.time_unit not in ("", unit):
-            raise PidlibError(
-                f"time_unit is {unit!r}, but the fit's times are in "
-                f"{model.test.time_unit!r}; leave time_unit out."
-            )
-        caution = trust.admit(model, force)
-        plant, warnings = trust.design_plant(model)
-        unit = model.test.time_unit or unit
-        warnings = (caution, *warnings) if caution else warnings
-        return cls(plant, h, unit, controller, model, warnings, caution)._sampling()
+        panel = Panel.of(controller, unit, *spans)
+        return cls(plant, h, unit, controller, panel, *known)._sampling()
 
     def _sampling(self) -> "Process":
         """With a sample time, if none was given and the controller's law needs one."""
@@ -85,7 +89,8 @@ class Process:
         if controller.filter_time[1]:
             raise PidlibError(
                 f"The filter of {controller.name} is set by its sample time, which depends on the "
-                f"build; give {option('sample_time')}."
+                f"build. Give {option('sample_time')}: the time from one update of its PID to the "
+                f"next, in {self.time_unit or 's'}."
             )
         guess = rounded((plant.delay or self.time_scale / 2) / 10, 1)
         h = self.fit.test.sample_time if self.fit else guess
@@ -119,10 +124,6 @@ class Process:
         return replace(plant, delay=plant.delay + self.sample_time / 2)
 
     @property
-    def plausible(self) -> tuple[Plant, ...]:
-        return trust.plausible_plants(self.fit) if self.fit else ()
-
-    @property
     def noise(self) -> float:
         """The log's noise as a share of the step in its input; 0 without a log."""
         return trust.noise_level(self.fit) / self.step_size if self.fit else 0.0
@@ -151,13 +152,15 @@ class Process:
             "unsampled_plant": asdict(self.unsampled),
             "sample_time": self.sample_time,
             "controller": self.controller.name or None,
+            **asdict(self.panel.forms),
         }
 
-    def opening(self) -> list[Section]:
-        """What comes before all else in a report: how far the fit can be trusted."""
-        return wording.caution(self.caution) + (
-            fit_sections(self.fit.as_dict())[:1] if self.fit else []
-        )
+    def report(self, values: dict[str, Any]) -> list[Section]:
+        """The sections on a recommendation or a check, after how far the fit can be trusted."""
+        opening = [Section("Warning", [self.caution])] if self.caution else []
+        opening += fit_sections(self.fit.as_dict())[:1] if self.fit else []
+        unsaid = [warning for warning in values["warnings"] if warning != self.caution]
+        return opening + wording.report(values | {"warnings": unsaid})
 
     def time(self, value: float) -> str:
         return short_text(value, self.time_unit)

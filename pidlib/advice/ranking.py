@@ -1,4 +1,4 @@
-"""Rules and settings against the optimum of equal robustness, on the loop that will run them."""
+"""Rules against the optimum of equal robustness, on the loop that will run them."""
 
 import math
 import warnings
@@ -10,7 +10,7 @@ from ..tuning.matching import match_knob
 from ..tuning.optimiser.bounds import Bounds
 from ..tuning.registry import RULES, Rule
 from ..tuning.scoring import Score
-from .search import Optimum, Search
+from .search import Optimum
 
 
 def rule_scores(model: Plant, designs: dict[str, Optimum], ms: float) -> list[Score]:
@@ -46,12 +46,3 @@ def rule_scores(model: Plant, designs: dict[str, Optimum], ms: float) -> list[Sc
         with suppress(Exception):  # a fault in a user's rule must not cost the advice
             scores.append(score(rule))
     return sorted(scores, key=lambda s: (s.structure, round(s.loss or 0, 3), s.rule))
-
-
-def optimum_beside(search: Search, pid: PID) -> Optimum:
-    """The optimum of the same structure, filter time, Ms and Mt."""
-    loop, structure = search.loop(pid), "PID" if pid.kd else "PI"
-    if loop.ms < 1.001:
-        raise PidlibError("None is sought so close to Ms = 1.")
-    bounds = Bounds(loop.ms, max(loop.ms, loop.mt), math.inf)
-    return search.weighed(structure, bounds, pid.tf).best(structure, bounds, pid.tf)

@@ -16,7 +16,6 @@ from ..tuning.optimal import Design
 from ..tuning.scoring import Score
 from . import choice, trust, wording
 from .appraisal import Appraisal
-from .controllers import Panel, named
 from .designs import USUAL_MS, Designer, Request
 from .forms import action
 from .process import Process
@@ -60,7 +59,6 @@ class Recommendation(Report):
     ms_limit: float
     servo_weight: float
     process: Process
-    _panel: Panel
     appraisals: dict[str, Appraisal]
     _request: Request
 
@@ -82,11 +80,12 @@ class Recommendation(Report):
 
     @property
     def setpoint_weight(self) -> float:
-        return self.appraisals[self.structure].setpoint_weight
+        return self.designs[self.structure].setpoint_weight
 
     @property
     def controller_settings(self) -> dict[str, Any] | None:
-        return self._shown(self.appraisals[self.structure])["controller_settings"]
+        c = self.process.controller.derivative_weight
+        return self.process.panel.named(self.pid, self.setpoint_weight, c)
 
     @cached_property
     def rules(self) -> tuple[Score, ...]:
@@ -94,10 +93,9 @@ class Recommendation(Report):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        appraisal = self.appraisals[self.structure]
         designer = Designer(self.process, self._request, self.ms_limit)
-        on_design = remarks(designer, self.designs[self.structure], appraisal)
-        return (*self.process.warnings, *appraisal.doubts(), *on_design)
+        doubts = self.appraisals[self.structure].doubts()
+        return (*self.process.warnings, *doubts, *remarks(designer, self.designs[self.structure]))
 
     def tradeoff(self) -> dict[str, tuple[Optimum, ...]]:
         """Each structure's optima over the usual range of Ms, with this filter and this cost."""
@@ -148,7 +146,7 @@ class Recommendation(Report):
     def summary(self) -> dict[str, Any]:
         """`as_dict` without the rules, which take most of the time."""
         options = {
-            name: appraisal.as_dict() | {"cost": self.designs[name].cost} | self._shown(appraisal)
+            name: appraisal.as_dict() | {"cost": self.designs[name].cost}
             for name, appraisal in self.appraisals.items()
         }
         mks_limit = self.designs[self.structure].bounds.mks
@@ -156,18 +154,13 @@ class Recommendation(Report):
             **self.process.as_dict(),
             "structure": self.structure,
             "reason": self.reason,
-            "action": self.action,
             **options[self.structure],
             "ms_limit": self.ms_limit,
             "servo_weight": self.servo_weight,
             "mks_limit": mks_limit if mks_limit < math.inf else None,
-            **asdict(self._panel.forms),
             "options": options,
             "warnings": list(self.warnings),
         }
-
-    def _shown(self, of: Appraisal) -> dict[str, Any]:
-        return self._panel.as_dict(of.pid, of.setpoint_weight, of.derivative_weight)
 
     def _rule(self, score: Score) -> dict[str, Any]:
         assert score.loop is not None
@@ -175,7 +168,7 @@ class Recommendation(Report):
             "rule": score.rule,
             "structure": score.structure,
             "pid": asdict(score.loop.pid),
-            "settings": self._panel.forms.forms(score.loop.pid),
+            "settings": self.process.panel.forms.forms(score.loop.pid),
             "ms": score.loop.ms,
             "matched": score.knob is not None,
             "loss": score.loss,
@@ -183,7 +176,7 @@ class Recommendation(Report):
         }
 
     def _sections(self) -> list[wording.Section]:
-        return self.process.opening() + wording.recommendation(self.summary(), self.process.caution)
+        return self.process.report(self.summary())
 
 
 def recommend(
@@ -208,8 +201,8 @@ def recommend(
     Parameters
     ----------
     model
-        A `Plant`, its text, or a `pidlib.identify.Fit`. A fit also brings its uncertainty and
-        its noise to the choice.
+        A `Plant`, its text, a python-control system, a SciPy `lti`, or a `pidlib.identify.Fit`.
+        A fit also brings its uncertainty and its noise to the choice.
     ms
         The bound on Ms and Mt. By default 1.6, or what is usable if the plant cannot reach that.
     structure
@@ -259,14 +252,12 @@ def recommend(
     >>> advice.action, round(advice.loop.ms, 2), round(advice.pid.as_ideal().kc, 1)
     ('direct', 1.6, -1.1)
     """
-    process = Process.of(model, sample_time, time_unit, named(controller), force)
-    panel = Panel.of(process.controller, process.time_unit, input_span, output_span)
-    name = str(structure or "").upper()
-    request = Request(ms, name, servo_weight, filter_ratio, mks, response_time, overshoot)
-    return advise(process, panel, request)
+    spans = input_span, output_span
+    request = Request(ms, structure, servo_weight, filter_ratio, mks, response_time, overshoot)
+    return advise(Process.of(model, sample_time, time_unit, controller, spans, force), request)
 
 
-def advise(process: Process, panel: Panel, request: Request) -> Recommendation:
+def advise(process: Process, request: Request) -> Recommendation:
     """`recommend`, once its arguments are checked."""
     request.require_possible(process)
 
@@ -274,7 +265,7 @@ def advise(process: Process, panel: Panel, request: Request) -> Recommendation:
         designer = Designer(replace(process, unsampled=plant), request, ms)
         structure, reason, designs, appraisals = choice.choose(designer)
         terms = ms, request.servo_weight, designer.process
-        return Recommendation(structure, reason, designs, *terms, panel, appraisals, request)
+        return Recommendation(structure, reason, designs, *terms, appraisals, request)
 
     def peak(advice: Recommendation, plant: Plant) -> float:
         return process.search(plant).loop(advice.pid).ms

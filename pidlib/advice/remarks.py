@@ -8,23 +8,20 @@ from typing import Literal
 from ..models import PidlibError
 from ..models.options import option
 from ..tuning.optimal import optimal_pid
-from .appraisal import WORTH_A_WARNING, Appraisal
 from .designs import ABSURD, Designer
 from .search import Optimum, crossover
 
 _MUCH = 0.2  # of the load IAE
 
 
-def remarks(designer: Designer, design: Optimum, appraisal: Appraisal) -> Iterator[str]:
-    process, request, pid = designer.process, designer.request, design.pid
-    yield from _on_speed(designer, design, appraisal.setpoint_weight)
-    if safer := _safer_ms(design, appraisal):
-        yield f"Asking for Ms = {safer:g} ({option('ms')}) would keep the worst case to about 2."
+def remarks(designer: Designer, design: Optimum) -> Iterator[str]:
+    process, request = designer.process, designer.request
+    yield from _on_speed(designer, design)
     if design.loop.ms > 2.005:
         yield f"Ms = {design.loop.ms:.2f} leaves little room for model error; 1.3 to 2 is usual."
     ratio = request.filter_ratio or process.controller.filter_ratio
     tied = request.filter_ratio or (process.filter_time is None and math.isinf(design.bounds.mks))
-    if tied and pid.kd and abs(abs(pid.kp * pid.tf / pid.kd) * ratio - 1) > 0.02:
+    if tied and design.misses(ratio, 0.02):
         yield (
             f"No good PID with Tf = Td/{ratio:g} was found on this plant, so the filter time "
             "differs from that. Set it as given."
@@ -43,11 +40,11 @@ def remarks(designer: Designer, design: Optimum, appraisal: Appraisal) -> Iterat
         yield mixed
 
 
-def _on_speed(designer: Designer, design: Optimum, b: float) -> Iterator[str]:
+def _on_speed(designer: Designer, design: Optimum) -> Iterator[str]:
     process, wanted = designer.process, designer.request.response_time
     extra, levers = design.search.extra_delay, f"{option('response_time')} or {option('mks')}"
     if wanted:
-        time = designer.response_time(design, b)
+        time = designer.response_time(design)
         if abs(time / wanted - 1) > 0.1:
             yield (
                 f"The response time is {process.time(time)}, the nearest to {process.time(wanted)} "
@@ -57,7 +54,7 @@ def _on_speed(designer: Designer, design: Optimum, b: float) -> Iterator[str]:
         yield (
             "With no delay, the model sets no sensible limit to the speed. A moderate default was "
             f"chosen: the loop is tuned as if it had a delay of {process.time(extra)}, and its "
-            f"response time is {process.time(designer.response_time(design, b))}. To change that, "
+            f"response time is {process.time(designer.response_time(design))}. To change that, "
             f"give {levers}, or add the real delay."
         )
     elif not (process.unsampled.delay or designer.request.mks) and (
@@ -67,16 +64,6 @@ def _on_speed(designer: Designer, design: Optimum, b: float) -> Iterator[str]:
             "The model has no delay, which every real loop has, so these settings may be too "
             f"bold. Add the delay, or give {levers}."
         )
-
-
-def _safer_ms(design: Optimum, appraisal: Appraisal) -> float | None:
-    """The highest round Ms that holds on all plausible plants, if the asked one is far off."""
-    if appraisal.highest_ms > max(2, WORTH_A_WARNING * design.loop.ms):
-        with suppress(PidlibError):
-            for ms in (ms for ms in (1.8, 1.6, 1.5, 1.4, 1.3, 1.2, 1.1) if ms < design.bounds.ms):
-                if Appraisal(appraisal.process, design.nearby(ms=ms, mt=ms).loop).highest_ms <= 2:
-                    return ms
-    return None
 
 
 def mixed_signs(designer: Designer, design: Optimum | None) -> str:

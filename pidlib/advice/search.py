@@ -1,9 +1,11 @@
 """The optimum for a continuous or a sampled law, and the choice of its filter time."""
 
 import math
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,12 @@ from ..tuning.optimiser.sampled import SampledProblem, bounds_hold
 _ROUNDS = 8
 _TOLERANCE = 3e-4
 _MOST_LAG = 0.8  # tf times the crossover frequency
-_FILTER_STEPS = (2, 2**0.5, 2**0.25, 2**0.125)
+_FILTER_STEPS = np.log(2) / (1, 2, 4, 8)
+
+# Changes in the logarithms of (kp, ki, kd).
+_MORE_KI = np.array([0, 1, 0])
+_OTHER_GAINS = np.array([(1, 0, 1), (1, 0, 0), (0, 0, 1), (-1, 0, -1), (-1, 0, 0), (0, 0, -1)])
+_DETUNINGS = -np.array([(0, 1, 0), (0, 1, 1), (0.3, 1, 0.3), (0.6, 1, 0.6), (1, 1, 1), (1, 1, 2)])
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,7 @@ class Optimum(Design):
     search: "Search" = field(repr=False)
     structure: str
     bounds: Bounds
+    setpoint_weight: float = 1.0
     retuning: float = 1.0  # the factor on J that a bound on the overshoot took
 
     def cost_of(self, pid: PID) -> float:
@@ -39,6 +47,11 @@ class Optimum(Design):
 
     def with_pid(self, pid: PID) -> "Optimum":
         return replace(self, loop=self.search.loop(pid))
+
+    def misses(self, ratio: float, tolerance: float) -> bool:
+        """Whether it has a derivative whose td/tf is not this ratio."""
+        pid = self.pid
+        return bool(pid.kd) and abs(abs(pid.kp * pid.tf / pid.kd) * ratio - 1) > tolerance
 
     def nearby(self, tf: float | None = None, **bounds: float) -> "Optimum":
         """The optimum under another filter time or other bounds, sought from this one."""
@@ -75,11 +88,15 @@ class Search:
         """With the default weights of `optimal_pid`."""
         if self.servo_weight in (0, 1):
             return self
-        alone = [replace(self, servo_weight=share, weights=(1.0, 1.0)) for share in (1.0, 0.0)]
 
         def under(name: str, ms: float) -> "Search":
-            servo, load = (one.best(name, Bounds(ms, ms, math.inf), tf).cost for one in alone)
-            return replace(self, weights=(servo, load))
+            terms = name, Bounds(ms, ms, math.inf), tf
+            load = replace(self, servo_weight=0.0, weights=(1.0, 1.0)).best(*terms)
+            try:
+                servo = replace(load.search, servo_weight=1.0).best(*terms).cost
+            except PidlibError:  # that optimum cancels an undamped pole, and so rings for ever
+                servo = load.loop.iae("output")
+            return replace(self, weights=(servo, load.cost))
 
         for name in dict.fromkeys(["PID", structure]):
             with suppress(PidlibError):
@@ -168,14 +185,45 @@ def under_noise_bound(guide: Optimum, mks: float, tf: float | None) -> Optimum:
             failure = error
     else:
         raise failure
-    for step in _FILTER_STEPS:
-        for factor in (step, 1 / step):
-            start = best
-            with suppress(PidlibError):
-                while (other := best.nearby(best.pid.tf * factor)).cost < 0.9995 * best.cost:
-                    best = other
-                    if step != _FILTER_STEPS[0]:  # two of these steps were tried as one before
-                        break
-            if best is not start:
-                break
+    return _downhill(best, lambda at, x: at.nearby(at.pid.tf * math.exp(x)), _FILTER_STEPS, (1, -1))
+
+
+def with_lower_gains(
+    design: Optimum, ratio: float, allowed: Callable[[Optimum], object] = bool
+) -> Optimum | None:
+    """The best `allowed` design within the bounds that has no higher gain, if one is found.
+
+    A `ratio` ties tf to td. The search takes no slopes, as an overshoot of 0 has none.
+    """
+    highest = np.array(astuple(design.pid)[:3])
+    if ratio and not design.pid.kp:  # so there is no td
+        return None
+
+    def moved(at: Optimum, change: np.ndarray) -> Optimum:
+        gains = np.array(astuple(at.pid)[:3])
+        kp, ki, kd = np.copysign(np.minimum(abs(gains) * np.exp(change), abs(highest)), highest)
+        other = at.with_pid(PID(kp, ki, kd, kd / kp / ratio if ratio else at.pid.tf))
+        if other.pid == at.pid or not (bounds_hold(other.loop, at.bounds) and allowed(other)):
+            raise PidlibError("This move is not allowed.")
+        return other
+
+    def with_most_ki(at: Optimum, change: np.ndarray) -> Optimum:
+        return _downhill(moved(at, change), moved, (0.16, 0.04, 0.01), [_MORE_KI])
+
+    # The cost is mostly 1/ki, so start from the least cut in ki that works with any in kp and kd.
+    for cut, detuning in product((0.05, 0.3, 0.7, 1.2, 2, 3, 4.5, 7), _DETUNINGS):
+        with suppress(PidlibError):
+            start = with_most_ki(design, cut * detuning)
+            return _downhill(start, with_most_ki, (0.3, 0.1, 0.03, 0.01), _OTHER_GAINS)
+    return None
+
+
+def _downhill(
+    best: Optimum, moved: Callable[[Optimum, Any], Optimum], steps: Iterable[float], ways: Any
+) -> Optimum:
+    """Go each way for as long as that pays, in ever smaller steps. `moved` may refuse a move."""
+    for step, way in product(steps, ways):
+        with suppress(PidlibError):
+            while (other := moved(best, step * way)).cost < 0.9995 * best.cost:
+                best = other
     return best

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..analysis.discrete.digital import PRESENT_SHARE
-from ..analysis.sampled import SampledLoop
+from ..analysis.discrete.samples import SampledResponse
 
-RISEN = 1 - 1 / math.e
-UNSEEN = 1e-4  # an overshoot below this counts as none
+_RISEN = 1 - 1 / math.e
+_UNSEEN = 1e-4  # an overshoot below this counts as none
 
 
 @dataclass(frozen=True)
@@ -35,38 +35,33 @@ class SetpointStep:
         return self._load.t
 
     def _integral(self, signal: np.ndarray) -> np.ndarray:
-        if isinstance(loop := self.loop, SampledLoop):
-            return loop.sample_time * (
-                signal.cumsum() - (1 - PRESENT_SHARE[loop.integration]) * signal
-            )
+        if isinstance(self._load, SampledResponse):  # a loop that samples very fast gives a curve
+            missing = 1 - PRESENT_SHARE[self.loop.integration]
+            return self.loop.sample_time * (signal.cumsum() - missing * signal)
         return np.append(0.0, np.cumsum(np.diff(self.t) * (signal[1:] + signal[:-1]) / 2))
 
-    def _weighted(self, on_error: np.ndarray, per_gain: np.ndarray, b: float) -> np.ndarray:
+    def _without_p(self, on_error: np.ndarray, per_gain: np.ndarray) -> np.ndarray:
+        """A signal at b = 0, from that at b = c = 1 and that which a unit gain would pass."""
         pid, c = self.loop.pid, self.c
-        return (
-            c * on_error + (b - c) * pid.kp * per_gain + (1 - c) * pid.ki * self._integral(per_gain)
-        )
+        return c * (on_error - pid.kp * per_gain) + (1 - c) * pid.ki * self._integral(per_gain)
+
+    @cached_property
+    def _y(self) -> np.ndarray:
+        return self._without_p(-self._load.u, self._load.y)
 
     def y(self, b: float) -> np.ndarray:
-        return self._weighted(-self._load.u, self._load.y, b)
+        return self._y + b * self.loop.pid.kp * self._load.y
 
     def u(self, b: float) -> np.ndarray:
-        on_error = self.loop.step("setpoint", self.t_end).at(self.t)[1]
-        return self._weighted(on_error, 1 + self._load.u, b)
+        on_error, per_gain = self.loop.step("setpoint", self.t_end).at(self.t)[1], 1 + self._load.u
+        return self._without_p(on_error, per_gain) + b * self.loop.pid.kp * per_gain
 
     def overshoot(self, b: float) -> float:
         if b == self.c == 1:
-            return self.loop.step().overshoot
-        y = self.y(b)
-        passed = float((y / y[-1]).max()) - 1 if y[-1] else 0.0
-        return passed if passed > UNSEEN else 0.0
-
-    def headroom(self, b: float, limit: float) -> float:
-        """How far the overshoot is below `limit`, or a stand-in of the same sign."""
-        y, since = self.y(b), self.t / (self.response_time(b) or self.t[-1])
-        # No overshoot at all gives a search no slope, so near that let the late times count more.
-        stress = np.maximum(since, 1) ** 2 if limit < 0.01 else 1.0
-        return float(((1 + limit - y / y[-1]) * stress).min())
+            passed = self.loop.step().overshoot
+        else:
+            passed = float(((y := self.y(b)) / (y[-1] or math.inf)).max()) - 1
+        return passed if passed > _UNSEEN else 0.0
 
     def iae(self, b: float) -> float:
         if b == self.c == 1:
@@ -81,6 +76,6 @@ class SetpointStep:
         """When the output first reaches 63 % of its way, on a line between two samples."""
         y = self.y(b)
         y = y / (y[-1] or 1.0)
-        after = int((y >= RISEN).argmax())
+        after = int((y >= _RISEN).argmax())
         around = slice(max(after - 1, 0), after + 1)
-        return float(np.interp(RISEN, y[around], self.t[around]))
+        return float(np.interp(_RISEN, y[around], self.t[around]))

@@ -30,37 +30,30 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{rounded(value, digits):zg}"
 
 
-def recommendation(values: Values, said: str) -> list[Section]:
-    columns = {f"Optimal {name}": option for name, option in values["options"].items()}
-    title = f"Recommended: {values['structure']}, for Ms at most {values['ms_limit']:g}"
-    if values["mks_limit"]:
-        title += f" and a noise gain of at most {number(values['mks_limit'])}"
+def report(values: Values) -> list[Section]:
+    """On a recommendation, or on a check with its recommendation, if any, beside it."""
+    if "verdict" in values:
+        best, heading, columns = values["recommendation"], "Settings in use", {"In use": values}
+        first = Section("Verdict", [values["verdict"]])
+    else:
+        best, heading, columns = values, "Settings", {}
+        first = Section(f"Recommended: {best['structure']}, {_bounds(best)}", [best["reason"]])
+    for name, optimum in best["options"].items() if best else ():
+        if optimum not in columns.values():  # the best PID may be the PI
+            columns[f"Optimal {name}"] = optimum
+    notes = [f"{_cost(best)} The optima are {_bounds(best)}."] if best else []
     return [
-        Section(title, [values["reason"]]),
-        *warnings(sentence for sentence in values["warnings"] if sentence != said),
-        Section("Settings", list(_settings(values))),
+        first,
+        *warnings(values["warnings"]),
+        Section(heading, list(_settings(values))),
         _model(values),
-        Section("Robustness and performance", [_comparison(values, columns), _cost(values)]),
+        Section("Robustness and performance", [_comparison(values, columns), *notes]),
     ]
 
 
-def check(values: Values, said: str) -> list[Section]:
-    best = values["recommendation"] or {"options": {}}
-    columns = {f"Optimal {name}": option for name, option in best["options"].items()}
-    parts: list[str | Table] = [_comparison(values, {"In use": values} | columns)]
-    if columns:
-        parts.append(f"{_cost(best)} The optima are for Ms at most {best['ms_limit']:g}.")
-    return [
-        Section("Verdict", [values["verdict"]]),
-        *warnings(sentence for sentence in values["warnings"] if sentence != said),
-        Section("Settings in use", list(_settings(values))),
-        _model(values),
-        Section("Robustness and performance", parts),
-    ]
-
-
-def caution(sentence: str) -> list[Section]:
-    return [Section("Warning", [sentence])] if sentence else []
+def _bounds(values: Values) -> str:
+    noise = f" and a noise gain of at most {number(mks)}" if (mks := values["mks_limit"]) else ""
+    return f"for Ms at most {values['ms_limit']:g}{noise}"
 
 
 def warnings(sentences: Iterable[str]) -> list[Section]:
@@ -129,15 +122,23 @@ def _settings(values: Values) -> Iterator[str | Table]:
 def _named_settings(values: Values) -> Iterator[str]:
     controller = CONTROLLERS[values["controller"]]
     for name, value in values["controller_settings"].items():
-        text = number(value, 4) if isinstance(value, float) else value
-        yield f"  {controller.line.format(name, text)}"
-    unknown = controller.unit and not values["time_unit"]
-    seconds = f" The model's times are taken as seconds (see {option('time_unit')})."
-    yield f"For {controller.name}. {controller.note}{seconds * bool(unknown)} {controller.evidence}"
+        yield f"  {controller.line.format(name, _setting(value, 4))}"
+    notes = [f"For {controller.name}.", controller.note]
     if controller.full_output != 100:
-        yield f"The model's input is in that unit, unless {option('input_span')} gives its range."
+        notes.append(
+            f"The model's input is taken to be in its unit, where {controller.full_output:g} is "
+            f"full output; if not, give {option('input_span')}."
+        )
+    if controller.unit and not values["time_unit"]:
+        notes.append(f"The model's times are taken as seconds (see {option('time_unit')}).")
+    run = "tested by running that code" if controller.was_run else "the controller was not run"
+    yield " ".join([*notes, f"Its law was read in {controller.source}, and {run}."])
     if "kc" in controller.names and values["action"] == "direct":
         yield _ACTIONS["direct"]
+
+
+def _setting(value: object, digits: int) -> str:
+    return number(value, digits) if isinstance(value, float) else str(value)
 
 
 def _notes_on_forms(values: Values) -> Iterator[str]:
@@ -171,17 +172,30 @@ def _notes_on_forms(values: Values) -> Iterator[str]:
 
 def _comparison(values: Values, columns: dict[str, Values]) -> Table:
     unit = _unit(values)
-    figures = [_figures(option, unit) for option in columns.values()]
-    rows = [[name, *(column[name] for column in figures)] for name in figures[0]]
+    rows = []
+    for cells_of in (_gains, _figures):
+        cells = [cells_of(option, unit) for option in columns.values()]
+        names = dict.fromkeys(name for column in cells for name in column)
+        rows += [[name, *(column.get(name, "-") for column in cells)] for name in names]
     return [["", *columns], *(row for row in rows if set(row[1:]) != {"-"})]
+
+
+def _gains(option: Values, unit: str) -> dict[str, str]:
+    if own := option["controller_settings"]:
+        return {name: _setting(value, 3) for name, value in own.items()}
+    gains = dict(zip(("Kc, ideal form", f"Ti{unit}", f"Td{unit}"), _ideal(option), strict=True))
+    return gains | {f"Tf{unit}": number(option["pid"]["kd"] and option["pid"]["tf"] or None)}
 
 
 def _figures(option: Values, unit: str) -> dict[str, str]:
     def peak(value: float | None) -> str:
         return "-" if value is None else "unstable" if math.isinf(value) else f"{value:.2f}"
 
+    if not option["stable"]:
+        return {"Ms": "unstable"}
     margins, overshoot, weight = option["margins"], option["overshoot"], option["setpoint_weight"]
-    if_stable = {
+    return {
+        "Ms": peak(option["ms"]),
         "Mt": peak(option["mt"]),
         "Worst Ms over the fit's uncertainty": peak(option["worst_ms"]),
         "Gain margin": number(margins["gain"]),
@@ -196,12 +210,6 @@ def _figures(option: Values, unit: str) -> dict[str, str]:
         "Cost J": number(option["cost"]),
         "Noise gain Mks": number(option["mks"]),
         "Noise passed to the input (RMS)": number(option["input_noise"], 2),
-    }
-    return {
-        **dict(zip(("Kc, ideal form", f"Ti{unit}", f"Td{unit}"), _ideal(option), strict=True)),
-        f"Tf{unit}": number(option["pid"]["kd"] and option["pid"]["tf"] or None),
-        "Ms": peak(option["ms"]),
-        **(if_stable if option["stable"] else dict.fromkeys(if_stable, "-")),
     }
 
 

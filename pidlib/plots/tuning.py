@@ -1,6 +1,7 @@
 """The one figure of a fit, a recommendation or a check."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,12 @@ from ..advice.check import Check
 from ..advice.recommendation import Recommendation
 from ..advice.search import Optimum
 from ..advice.setpoint import SetpointStep
-from ..analysis.loop import Loop
 from ..analysis.open_loop import step_response
 from ..analysis.response import Kind
 from ..analysis.transfer import time_scales
 from ..identify import Fit
 from ..models import PidlibError, Plant
-from .figures import legend, panels, plot_tradeoff
+from .figures import legend, panels
 from .fit import AS_TEXT, data_and_input, fit_figure, time_label
 from .house import BLUE, GREY, VERMILION, style
 
@@ -63,7 +63,8 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
     if advice:
         _tradeoff(axes[0, 1], advice)
     else:
-        _no_tradeoff(axes[0, 1])
+        axes[0, 1].set_axis_off()
+        axes[0, 1].text(0.5, 0.5, "No optimum to compare with", ha="center", color=GREY)
     if isinstance(result, Check):
         loops.append((result.appraisal, _IN_USE))
         _mark_in_use(axes[0, 1], result)
@@ -105,28 +106,16 @@ def _tradeoff(axes: Axes, advice: Recommendation) -> None:
         return design.bounds.ms if slowed else max(design.loop.ms, design.loop.mt)
 
     fronts = advice.tradeoff()
-    curves = {
-        _style(name, advice)["label"]: (
-            [robustness(d) for d in fronts[name]],
-            [d.cost for d in fronts[name]],
-        )
-        for name in _distinct(advice)
-    }
-    plot_tradeoff(axes, curves)
     for name in _distinct(advice):
-        design, colour = advice.designs[name], _style(name, advice)["color"]
-        face = colour if name == advice.structure else "white"
-        axes.plot(robustness(design), design.cost, "o", color=colour, markerfacecolor=face)
+        design, front, line = advice.designs[name], fronts[name], _style(name, advice)
+        axes.plot([robustness(d) for d in front], [d.cost for d in front], **line)
+        face = line["color"] if name == advice.structure else "white"
+        axes.plot(robustness(design), design.cost, "o", color=line["color"], markerfacecolor=face)
     # The cost soars towards Ms = 1, which would flatten the part that matters.
     highest = 3 * max(design.cost for design in advice.designs.values())
     axes.set_ylim(0, min(axes.get_ylim()[1], highest))
     label = "bound on $M_s$, with the extra delay" if slowed else "the larger of $M_s$ and $M_t$"
-    axes.set(title="Performance against robustness", xlabel=label)
-
-
-def _no_tradeoff(axes: Axes) -> None:
-    axes.set_axis_off()
-    axes.text(0.5, 0.5, "No optimum to compare with", ha="center", color=GREY)
+    axes.set(title="Performance against robustness", xlabel=label, ylabel="cost $J$")
 
 
 def _mark_in_use(axes: Axes, check: Check) -> None:
@@ -142,7 +131,11 @@ def _mark_in_use(axes: Axes, check: Check) -> None:
 
 
 def _responses(axes: np.ndarray, loops: list[tuple[Appraisal, dict[str, Any]]], kind: Kind) -> None:
-    settling = [time for of, _ in loops if 0 < (time := _settling_time(of.loop, kind)) < math.inf]
+    settling = []
+    for appraisal, _ in loops:
+        with suppress(PidlibError):
+            if appraisal.loop.stable and (time := appraisal.loop.step(kind).settling_time()):
+                settling.append(time)
     scales = time_scales(loops[0][0].process.plant)
     end = min(1.3 * max(settling), 8 * min(settling)) if settling else 3 * sum(scales)
     ranges: list[list[float]] = [[0.0, float(kind == "setpoint")], [0.0]]
@@ -173,31 +166,18 @@ def _responses(axes: np.ndarray, loops: list[tuple[Appraisal, dict[str, Any]]], 
         panel.set_ylim(min(values) - margin, max(values) + margin)
     low, high = axes[1].get_ylim()
     if not low <= (kick := max(kicks, key=abs, default=0.0)) <= high:
-        place = {
-            "x": 0.98,
-            "y": 0.06 if final > (low + high) / 2 else 0.86,
-            "transform": axes[1].transAxes,
-        }
-        axes[1].text(s=f"derivative kick to {kick:.3g}", ha="right", fontsize=9, **place)
-
-
-def _settling_time(loop: Loop, kind: Kind) -> float:
-    try:
-        return loop.step(kind).settling_time() if loop.stable else math.inf
-    except PidlibError:
-        return math.inf
+        height, note = 0.06 if final > (low + high) / 2 else 0.86, f"derivative kick to {kick:.3g}"
+        axes[1].text(0.98, height, note, ha="right", fontsize=9, transform=axes[1].transAxes)
 
 
 def _response(of: Appraisal, kind: Kind, end: float) -> tuple[np.ndarray, ...] | None:
     """(t, y, u) up to `end`, or as far as an unstable loop can be followed; None if it has none."""
     b, c = of.setpoint_weight, of.derivative_weight
     for t_end in (end, None):
-        try:
+        with suppress(PidlibError):
             if kind == "setpoint" and not b == c == 1:
                 step = SetpointStep(of.loop, c, t_end)
                 return step.t, step.y(b), step.u(b)
             response = of.loop.step(kind, t_end)
             return response.t, response.y, response.u
-        except PidlibError:
-            continue
     return None

@@ -122,6 +122,20 @@ def test_the_overshoot_is_met_with_what_the_controller_offers(name, lowered):
     assert (advice.setpoint_weight == 1) == lowered == ("lowered" in " ".join(advice.warnings))
 
 
+def test_with_no_overshoot_in_klipper_the_derivative_keeps_its_worth():
+    advice = recommend(HOT_END, controller="klipper", overshoot=0)
+    y, ms = closed_loop("klipper", advice.controller_settings, HOT_END)
+    assert y.max() < 1.00011 and 1.5 < ms < 1.601
+    assert advice.designs["PID"].cost < 0.55 * advice.designs["PI"].cost
+
+
+def test_a_check_sets_the_optimum_beside_under_the_same_names():
+    check = check_settings(PLANT, {"kp": 51, "ki": 2.55}, controller="klipper")
+    row = next(line.split() for line in str(check).splitlines() if "pid_Kp " in line)
+    best = check.recommendation.controller_settings["pid_Kp"]
+    assert row[1] == "51" and float(row[-1]) == pytest.approx(best, rel=5e-3)
+
+
 def test_settings_for_another_law_are_too_bold_in_klipper():
     general = recommend(Plant(HOT_END.num, HOT_END.den, 1.5 + H / 2)).pid
     loop = SampledLoop(HOT_END, PID(general.kp, general.ki, general.kd, 1 - H), H)
@@ -167,7 +181,7 @@ def test_a_sample_time_that_is_not_given_is_the_default_or_is_said_to_be_assumed
 @pytest.mark.parametrize(
     ("name", "settings", "options", "message"),
     [
-        ("marlin", {"kp": 1}, {}, "give `sample_time=`"),
+        ("marlin", {"kp": 1}, {}, "Give `sample_time=`: the time from one update"),
         ("arduino", {"Kp": -1}, {}, "ignores negative gains"),
         ("arduino", {"Kp": 1, "direction": "up"}, {}, "DIRECT or REVERSE"),
         ("arduino", {"Kp": 1, "kp": 1}, {}, "given twice"),

@@ -179,6 +179,11 @@ def test_an_unstable_plant_is_tuned_at_a_usable_ms():
     assert said(recommend("exp(-0.2s)/(s-1)"), "`ms=1.8`")
 
 
+def test_an_undamped_plant_that_is_sampled_slowly_is_tuned_at_a_usable_ms():
+    advice = recommend("1/(s^2+1)", structure="PID", sample_time=1)
+    assert 1.85 < advice.loop.ms <= advice.ms_limit < 2.5 and said(advice, "tuned for Ms")
+
+
 @pytest.mark.parametrize(("text", "h"), [(LAG, 0), ("exp(-s)/s", 0), ("exp(-s)/s", 0.5)])
 def test_the_weight_meets_an_overshoot_bound_and_costs_no_load_performance(text, h):
     advice = recommend(text, overshoot=10, sample_time=h)
@@ -203,6 +208,18 @@ def test_gains_are_lowered_where_the_weight_is_not_enough():
     assert peak(free.pid, 0) > 1.001 > peak(advice.pid, advice.setpoint_weight)
     assert advice.loop.ms <= 1.6 and said(advice, "gains were lowered")
     assert advice.loop.iae("input") < 1.5 * free.loop.iae("input")
+
+
+def test_a_response_time_is_met_with_the_weight_in_place():
+    values = recommend("exp(-s)/s", response_time=10, overshoot=2).summary()
+    assert values["setpoint_weight"] < 1 and values["overshoot"] <= 0.02
+    assert values["response_time"] == pytest.approx(10, rel=0.04)
+
+
+def test_a_weight_holds_where_sampling_is_too_fast_to_list_the_samples():
+    fast, continuous = (recommend(LAG, overshoot=5, sample_time=h).summary() for h in (1e-3, 0))
+    for key in ("setpoint_weight", "overshoot", "iae_setpoint", "response_time"):
+        assert fast[key] == pytest.approx(continuous[key], abs=0.02)
 
 
 def test_an_overshoot_that_no_gains_avoid_is_refused():
