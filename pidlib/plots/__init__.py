@@ -8,6 +8,7 @@ from .house import style, use_style
 from .tuning import plot_tuning
 from .widgets.explore import explorer, ms_slider
 from .widgets.frames import slider
+from .widgets.upload import upload_form
 
 __all__ = [
     "Diagram",
@@ -28,5 +29,6 @@ __all__ = [
     "step_sequence",
     "style",
     "table",
+    "upload_form",
     "use_style",
 ]

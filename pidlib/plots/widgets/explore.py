@@ -24,19 +24,25 @@ _BREATH = 0.05  # seconds, for the answer to leave the kernel
 NO_KERNEL = "Run this cell in Jupyter to start the live explorer."
 
 
+def checked_ipywidgets(user: str, alternative: str) -> Any:
+    """The ipywidgets module, unless it is too old, as Colab's is."""
+    import ipywidgets
+
+    if int(ipywidgets.__version__.partition(".")[0]) < 8:
+        raise PidlibError(
+            f"{user} needs ipywidgets 8 or later, and this is {ipywidgets.__version__}. Run "
+            f"%pip install -U ipywidgets and restart the kernel, or use {alternative}."
+        )
+    return ipywidgets
+
+
 class Explorer:
     """The widgets of `explorer`, and what happens when they change."""
 
     def __init__(
         self, plant: PlantLike, ms: float, methods: Iterable[Method], options: dict[str, Any]
     ) -> None:
-        import ipywidgets as widgets
-
-        if int(widgets.__version__.partition(".")[0]) < 8:
-            raise PidlibError(
-                f"The explorer needs ipywidgets 8 or later, and this is {widgets.__version__}. Run "
-                "%pip install -U ipywidgets and restart the kernel, or use ms_slider."
-            )
+        widgets = checked_ipywidgets("The explorer", "ms_slider")
         tuners, ms = checked_methods(methods), checked_peak("Ms", finite("Ms", ms))
         # Its text is rounded, so the plant that was given is kept until the text is edited.
         text = plant if isinstance(plant, str) else str(as_plant(plant))
