@@ -11,7 +11,6 @@ from .transfer import OpenLoop
 from .zoom import lowest
 
 _PHASE_STEP = 0.3  # radians of delay between neighbouring frequencies that count as resolved
-_FLAT = 1e-5  # below this bend a parabola gives a peak to ten digits
 
 
 def peak(loop: OpenLoop, numerator: poly.Polynomial) -> float:
@@ -31,7 +30,13 @@ def peak(loop: OpenLoop, numerator: poly.Polynomial) -> float:
         values = inverse_square(w)
         i = _dips(values)
         i = i[resolved[i - 1] | resolved[i]]
-        _, refined = lowest(inverse_square, w[i - 1], w[i + 1], flat=_FLAT)
+        # A dip that stays above another, however far a parabola could take it down, cannot win.
+        left, right = w[i] - w[i - 1], w[i + 1] - w[i]
+        steepest = np.maximum(
+            (values[i - 1] - values[i]) / left, (values[i + 1] - values[i]) / right
+        )
+        i = i[~(values[i] - steepest * (left + right) > np.fmin.reduce(values))]
+        _, refined = lowest(inverse_square, w[i - 1], w[i + 1], smooth=True)
     least = np.fmin.reduce(np.concatenate([values, refined]))
     at_rest = abs(numerator[-1] / (loop.den[-1] + loop.num[-1]))
     return max(float(least) ** -0.5, limit, at_rest)
@@ -89,7 +94,7 @@ def search_grid(
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         i = _dips(inverse_envelope(w))
         late = w[i] * loop.delay > 1
-        centres, _ = lowest(inverse_envelope, w[i[late] - 1], w[i[late] + 1], flat=_FLAT)
+        centres, _ = lowest(inverse_envelope, w[i[late] - 1], w[i[late] + 1], smooth=True)
     centres = np.append(centres, 1 / loop.delay)[:, None]
     w = _merge([w, (centres + window).ravel(), (centres - window).ravel()])
     return w, (w[1:] - w[:-1]) * loop.delay < _PHASE_STEP

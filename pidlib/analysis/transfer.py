@@ -82,8 +82,12 @@ def loop_form(plant: Plant, integral: bool, derivative: bool, tf: float) -> Loop
 
 def squared_magnitude(p: poly.Polynomial) -> list[float]:
     """|p(jw)|² as a polynomial in w²."""
-    mirrored = poly.rescale(p, -1.0)
-    return poly.rescale(poly.multiply(p, mirrored)[::2], -1.0)
+    square, degree = [0.0] * len(p), len(p) - 1
+    for i, a in enumerate(p):  # terms of odd total power cancel
+        square[i] += a * a
+        for j in range(i + 2, degree + 1, 2):
+            square[(i + j) // 2] += (-2 if (j - i) % 4 else 2) * a * p[j]
+    return square
 
 
 class OpenLoop:

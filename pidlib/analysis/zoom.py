@@ -1,7 +1,7 @@
 """Close in on a minimum or a crossing in many brackets at once.
 
-A vectorised function costs about the same for 33 points as for one, so a grid that narrows
-sixteenfold each round beats a scalar solver. Functions take and return (bracket, point) arrays.
+A vectorised function costs about the same for a hundred points as for one, so a grid that narrows
+each round beats a scalar solver. Functions take and return (bracket, point) arrays.
 """
 
 from collections.abc import Callable
@@ -12,39 +12,43 @@ from numpy.typing import ArrayLike
 Function = Callable[[np.ndarray], np.ndarray]
 
 _STEPS = np.linspace(0, 1, 33)
+_FINE_STEPS = np.linspace(0, 1, 129)  # fewer rounds, where brackets are few
+_NEIGHBOURS = np.array([[-1], [0], [1]])
+_FLAT = 3e-5  # below this bend, a parabola gives a minimum to eight digits
 
 
-def _grid(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    grid = low[:, None] + (high - low)[:, None] * _STEPS
+def _grid(low: np.ndarray, high: np.ndarray, steps: np.ndarray = _STEPS) -> np.ndarray:
+    grid = low[:, None] + (high - low)[:, None] * steps
     grid[:, -1] = high  # exactly, so that a minimum on a bound is seen to be on it
     return grid
 
 
 def lowest(
-    function: Function, low: ArrayLike, high: ArrayLike, rounds: int = 10, flat: float = 0.0
+    function: Function, low: ArrayLike, high: ArrayLike, rounds: int = 10, smooth: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The place and value of the minimum in each bracket.
 
-    Once the function bends by less than `flat` times its value between neighbouring points, a
-    parabola through the lowest three gives the value, which saves half the rounds.
+    For a `smooth` function a parabola through the lowest three points ends the search early.
     """
     start, end = np.atleast_1d(low, high)
     if not len(start):
         return start, start
-    rows = np.arange(len(start))
+    steps = _FINE_STEPS if smooth and len(start) < 8 else _STEPS
+    first = np.arange(0, len(start) * len(steps), len(steps))
     for _ in range(rounds):
-        x = _grid(start, end)
+        x = _grid(start, end, steps)
         values = function(x)
         best = values.argmin(axis=1)
-        i = np.minimum(np.maximum(best, 1), len(_STEPS) - 2)
-        left, middle, right = values[rows, i - 1], values[rows, i], values[rows, i + 1]
-        start, end, bend = x[rows, i - 1], x[rows, i + 1], left + right - 2 * middle
-        if flat and not (bend > flat * middle).any():
+        around = (np.minimum(np.maximum(best, 1), len(steps) - 2) + first) + _NEIGHBOURS
+        (start, _, end), (left, middle, right) = x.take(around), values.take(around)
+        bend = left + right - 2 * middle
+        if smooth and not any((bend > _FLAT * middle).tolist()):
             break
-    least = values[rows, best]
-    inside = (bend > 0) & (abs(right - left) <= bend) & (bend <= flat * middle)
-    least[inside] = middle[inside] - (right - left)[inside] ** 2 / (8 * bend[inside])
-    return x[rows, best], least
+    least, tilt = values.take(best + first), right - left
+    if smooth:
+        inside = (abs(tilt) < bend) & (bend <= _FLAT * middle)
+        least -= np.divide(tilt * tilt, 8 * bend, out=np.zeros(len(least)), where=inside)
+    return x.take(best + first), least
 
 
 def first_crossing(function: Function, low: ArrayLike, high: ArrayLike, rounds: int) -> np.ndarray:

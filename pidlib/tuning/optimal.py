@@ -199,7 +199,8 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Optimum]:
     checked = 0
     for i, bounds in enumerate(rising[1:], 1):
         followed = problem.follow(bounds, _extrapolated(solutions, rising[: i + 1]))
-        far = bounds.ms - 1 > 2.5 * (rising[checked].ms - 1)
+        # The last point is always checked, and that serves for those just before it.
+        far = 2.5 * (rising[checked].ms - 1) < bounds.ms - 1 < (rising[-1].ms - 1) / 1.4
         if followed is None or far or i == len(rising) - 1:
             fresh = problem.solve(bounds, followed)
             if followed is None or _better(fresh, followed):

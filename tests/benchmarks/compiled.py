@@ -1,11 +1,13 @@
 """Speed and error of the engine beside a loop written in C, as ratios in one run.
 
 The baseline simulates 100 steps to the delay, and SLSQP runs around it from a good start, with Ms
-and Mt on 500 frequencies. Its compilation is not timed. It needs a C compiler on the PATH.
+and Mt on 500 frequencies. One constraint for each frequency is the quickest form tried that
+converges on all three plants. Compilation is not timed, and needs a C compiler on the PATH.
 """
 
 import ctypes
 import itertools
+import math
 import runpy
 import shutil
 import statistics
@@ -70,13 +72,12 @@ class Baseline:
 
         def room(gains, ms):
             loop = gains @ terms
-            distance = abs(1 + loop)
-            return np.array([ms - 1 / distance.min(), ms - (abs(loop) / distance).max()])
+            return ms * abs(1 + loop) / np.maximum(1, abs(loop)) - 1
 
         gains, found = self.start, []
         for ms in values:
             result = minimize(
-                lambda gains: iae(gains) * self.start[1],
+                lambda gains: math.log(iae(gains)),
                 gains,
                 method="SLSQP",
                 bounds=[(0.1 * gain, 3 * gain) for gain in self.start],

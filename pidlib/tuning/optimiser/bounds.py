@@ -18,6 +18,7 @@ from ...models.errors import finite
 from ...models.polynomials import in_right_half_plane
 
 _BAND = 12  # grid cells
+_TAIL = 1.6 ** np.arange(1, _BAND + 1)  # one more band, which stands for infinite frequency
 _TURNING = 40.0  # radians of delay, beyond which the phase is taken to be the worst possible
 _AXIS = 1j + 1e-9  # just right of the imaginary axis, where undamped poles are finite
 _RESOLVED_PEAK = 3.0  # up to this Ms or Mt, a peak spans many cells
@@ -50,6 +51,7 @@ class Spectrum:
     def __init__(self, plant: Plant, tf: float, sign: float, tightest: float) -> None:
         self.plant, self.tf, self.sign = plant, tf, sign
         self._scaled = scaled(plant)
+        self._num = [sign * c for c in self._scaled.num]
         times = time_scales(plant)
         # The tighter the bound the slower the loop, and twice over on an integrator.
         self.slowest = max(times) / min(tightest - 1, 1) ** (1 + (plant.integrators > 0))
@@ -60,6 +62,7 @@ class Spectrum:
         self.response, self.terms = self.at(w)
         self._turns_from = _TURNING / plant.delay if plant.delay else math.inf
         self.turning = w > self._turns_from
+        self._turning_nodes = slice(int(w.searchsorted(self._turns_from, "right")), None)
         # Real and imaginary parts side by side, so that real gains need no conversion.
         self._loops = (self.terms * self.response).view(float)
         self._first_nodes = np.arange(0, len(w) - 1, _BAND)
@@ -76,19 +79,20 @@ class Spectrum:
         for root, width in zip(ringing, widths, strict=True):
             reach = math.asinh(0.9 * root.imag / width)
             parts.append(root.imag + width * np.sinh(np.arange(-reach, reach, 0.1)))
-        w = np.sort(np.concatenate(parts))
+        w = np.sort(np.concatenate(parts)) if ringing else parts[0]
         clock = np.log(w) * (32 + 1.5 * len(g.den)) + np.minimum(w * delay, _TURNING) * 8
         for root, width in zip(ringing, widths, strict=True):
             clock += 18 * np.arcsinh((w - root.imag) / width)
         cells = _BAND * math.ceil((clock[-1] - clock[0]) / _BAND)
-        w = np.interp(np.linspace(clock[0], clock[-1], cells + 1), clock, w)
-        return np.append(w, w[-1] * 1.6 ** np.arange(1, _BAND + 1))
+        w = np.interp(clock[0] + (clock[-1] - clock[0]) / cells * np.arange(cells + 1), clock, w)
+        return np.concatenate([w, w[-1] * _TAIL])
 
     def at(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The plant, with the gains' sign taken into it, and the terms 1, 1/s and s/(tf s + 1)."""
         g, s = self._scaled, _AXIS * w
         x = s * g.unit
-        response = poly.evaluate([self.sign * c for c in g.num], x) / poly.evaluate(g.den, x)
+        top = poly.evaluate(self._num, x) if len(self._num) > 1 else self._num[0]
+        response = top / poly.evaluate(g.den, x)
         terms = np.empty((3, *w.shape), dtype=complex)
         terms[0], terms[1], terms[2] = 1, 1 / s, s / (self.tf * s + 1) if self.tf else s
         return response * np.exp(-1j * self.plant.delay * w) if g.delay else response, terms
@@ -128,17 +132,17 @@ class Spectrum:
 
     def _locate(self, gains: np.ndarray, kinds: list[int]) -> np.ndarray:
         """The frequency of each band's peak, as (kind, band), by a parabola through three nodes."""
-        loop = self.loop(gains)
-        distance, inverse = abs(1 + loop), np.empty((len(kinds), len(loop)))
-        for row, kind in enumerate(kinds):
-            size = abs(gains.dot(self.terms) if kind == 2 else loop) + 1e-100 if kind else 1.0
-            np.divide(distance, size, inverse[row])
+        loop = gains.dot(self._loops).view(complex)
+        distance, size, turning = abs(1 + loop), abs(loop), self._turning_nodes
+        distance[turning] = 1 - np.minimum(size[turning], 1 - 1e-9)
+        sizes = [abs(gains.dot(self.terms)) if kind == 2 else size for kind in kinds if kind]
+        inverse = np.array([distance] * (0 in kinds) + [distance / (s + 1e-100) for s in sizes])
         inverse *= inverse  # smooth even where the peak is sharp
         nodes = inverse.take(self._bands, axis=1).argmin(axis=2) + self._first_nodes
         around = inverse.take(nodes[..., None] + _around(len(kinds), len(loop)), mode="clip")
         fall, bend = np.vecdot(self._parabolas.take(nodes, axis=1), around)
         # With no dip the quotient is vast, and leads downhill to the band's end.
-        vertex = self.w[nodes] + fall / np.maximum(bend, 1e-9 * abs(fall) / self.w[nodes] + 1e-300)
+        vertex = self.w[nodes] + fall / np.maximum(bend, 1e-100 * abs(fall) + 1e-300)
         return np.minimum(np.maximum(vertex, self._ends[0]), self._ends[1])
 
     def proves(self, gains: np.ndarray, bounds: Bounds) -> bool:
@@ -164,7 +168,7 @@ class Spectrum:
         on_grid = room(loop)
         left, middle, right = on_grid[:-2], on_grid[1:-1], on_grid[2:]
         i = ((middle < _NEAR) & (middle <= left) & (middle <= right)).nonzero()[0]
-        _, least = lowest(between, self.w[i], self.w[i + 2], flat=1e-4)
+        _, least = lowest(between, self.w[i], self.w[i + 2], smooth=True)
         return bool(min([on_grid.min(), *least]) > 1 + 1e-7)
 
 

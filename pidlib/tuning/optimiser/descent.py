@@ -6,7 +6,9 @@ refuses unstable loops, and can hand its curvature on to the next point of a fro
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,7 @@ _USUAL_CURVATURE = np.array(
 )
 _SAME_OPTIMUM = 0.08  # a distance in those units
 _GAIN_SHARE = 0.5
+_TANGENTS = 4  # that are remembered once a step has failed
 _MAX_STEPS = 120
 _TOLERANCE = 1e-6  # what a last step may still gain, as a share of the cost
 _LEAST_PROMISE = 1e-8  # a step that promises less than this share of the cost is not taken
@@ -42,6 +45,12 @@ class Point(NamedTuple):
     log_cost: float
     gains: np.ndarray
     curvature: np.ndarray | None = None
+
+
+class _Tangent(NamedTuple):
+    x: np.ndarray
+    cost: float
+    slope: np.ndarray
 
 
 class _Limits(NamedTuple):
@@ -73,10 +82,7 @@ class Descent:
     ) -> None:
         self.spectrum, self.objective, self.excess_only = spectrum, objective, excess_only
         self.free = free + [3] * excess_only
-        self._selection = np.eye(4)[self.free]
-        self._box = np.hstack([np.eye(len(self.free)), -np.eye(len(self.free))])
-        self._is_gain = self._selection.dot([1, 0, 1, 0])
-        self._longest = _LONGEST_STEP[self.free]
+        self._selection, self._box, self._is_gain, self._longest = _layout(tuple(self.free))
         self.kinds = [kind for kind, bound in enumerate(bounds) if math.isfinite(bound)]
         self.held = [self.kinds.index(kind) for kind in held]
         self.log_bounds = np.array([[math.log(bounds[kind])] for kind in self.kinds])
@@ -101,11 +107,9 @@ class Descent:
         if (outcome := self._cost(x)) is None:
             return None
         (cost, slope), limits, units = outcome, self._limits(x), self._units(x)
-        usual = self._selection.dot(_USUAL_CURVATURE).dot(self._selection.T) / (
-            units[:, None] * units
-        )
-        hessian = usual if curvature is None else curvature
+        hessian = self._usual_curvature(units) if curvature is None else curvature
         best, radius, penalty, travelled = None, 1.0, 0.0, 0.0
+        tangents: deque[_Tangent] = deque(maxlen=_TANGENTS)
         for steps in range(_MAX_STEPS):
             # 1. Keep the best feasible point, and stop beside an optimum that is already known.
             violation = limits.violation
@@ -120,10 +124,19 @@ class Descent:
             # 2. Solve the quadratic model within the trust region.
             reach = radius * self._longest * units
             step, chosen, multipliers, repaired = self._step(x, hessian, slope, limits, reach)
+            rise = float(slope.dot(step))
+            if tangents and repaired == 1:
+                here = _Tangent(x, cost, slope)
+                bent, bent_rise = self._across_kink(here, tangents, step, hessian, limits, reach)
+                # Tangents may shorten the search, but never end it.
+                if (
+                    bent.dot(hessian).dot(bent) > _TOLERANCE
+                    and bent_rise < multipliers.sum() * violation
+                ):
+                    step, rise = bent, bent_rise
             # 3. Price the violation above its multipliers, so that the step lowers the merit
             # function, cost + penalty * violation. `promised` is the fall that the model predicts.
             penalty = max(1.5 * sum(multipliers.tolist()) + 0.01, penalty / 2)
-            rise = float(slope.dot(step))
             if repaired < 1:
                 penalty = max(penalty, 10 * abs(rise) / (repaired * violation + 1e-12))
             promised = penalty * repaired * violation - rise
@@ -148,6 +161,9 @@ class Descent:
                     break
                 back = self._step(trial, hessian, 0 * slope, trial_limits, reach)[0]
                 trial = self._moved(trial, back, units)
+                if settled and 0 < back.dot(hessian).dot(back) < _LEAST_PROMISE:
+                    # So short a way back cannot miss, and the result is verified anyway.
+                    return Point(cost + slope.dot(trial - x), self._gains(trial), hessian)
                 trial_limits = self._limits(trial)
             if settled and trial_limits.violation <= SLACK:
                 return Point(cost + slope.dot(trial - x), self._gains(trial), hessian)
@@ -162,8 +178,11 @@ class Descent:
             # 6. Keep the step if the merit fell, and resize the trust region.
             gained = cost - outcome[0] + penalty * (violation - trial_limits.violation)
             if gained <= 0:
+                tangents.append(_Tangent(trial, *outcome))
                 radius *= _SHRINK_IF_WORSE * min(length, 1)
                 continue
+            if tangents:
+                tangents.append(_Tangent(x, cost, slope))
             x, (cost, slope), limits = trial, outcome, trial_limits
             travelled += length * radius
             if gained > _GOOD_STEP * promised:
@@ -183,9 +202,43 @@ class Descent:
                 return Point(outcome[0], self._gains(x), hessian)
         return best
 
+    def _across_kink(
+        self,
+        here: _Tangent,
+        tangents: Iterable[_Tangent],
+        step: np.ndarray,
+        hessian: np.ndarray,
+        limits: _Limits,
+        reach: np.ndarray,
+    ) -> tuple[np.ndarray, float]:
+        """The step and the cost's rise, if an earlier tangent lies higher there than today's.
+
+        The IAE has a kink where a lobe of the error is born, and an optimum often lies in one. A
+        curvature cannot describe that, but the higher of two tangents can.
+        """
+
+        def above(other: _Tangent, step: np.ndarray) -> float:
+            # The cost need not be convex, so a tangent from afar is trusted to come only so near.
+            way = here.x - other.x
+            drop = max(
+                here.cost - other.cost - other.slope.dot(way),
+                0.1 * abs(other.slope - here.slope).dot(abs(way)),
+            )
+            return float((other.slope - here.slope).dot(step) - drop)
+
+        other = max(tangents, key=lambda other: above(other, step))
+        if (near := above(other, step)) > 0:
+            far_step = self._step(here.x, hessian, other.slope, limits, reach)[0]
+            step = step + (far_step - step) * near / (near - min(above(other, far_step), 0.0))
+        return step, float(here.slope.dot(step)) + max(above(other, step), 0.0)
+
+    def _usual_curvature(self, units: np.ndarray) -> np.ndarray:
+        scaled = self._selection / units[:, None]
+        return scaled.dot(_USUAL_CURVATURE).dot(scaled.T)
+
     def _units(self, x: np.ndarray) -> np.ndarray:
-        kp, _, kd = self.spectrum.natural_steps(self._gains(x))
-        return np.array([kp, 1.0, kd, 1.0])[self.free]
+        kp, _, kd = self.spectrum.natural_steps(self._gains(x)).tolist()
+        return self._selection.dot([kp, 1.0, kd, 1.0])
 
     def _variables(self, gains: np.ndarray) -> np.ndarray:
         kp, ki, kd = gains.tolist()
@@ -270,6 +323,13 @@ class Descent:
     def _highest(self, limits: _Limits, step: np.ndarray, row: int) -> float:
         after = (limits.values + step.dot(limits.jacobian))[: -len(self.held)]
         return float(after.reshape(len(self.kinds), -1)[row].max())
+
+
+@cache
+def _layout(free: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    """The free variables' rows among all four, their box, which are gains, and their reach."""
+    selection, axes = np.eye(4)[list(free)], np.eye(len(free))
+    return selection, np.hstack([axes, -axes]), selection @ [1, 0, 1, 0], selection @ _LONGEST_STEP
 
 
 def _longest(step: np.ndarray) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,6 +60,7 @@ class Problem:
         self.sign = math.copysign(1.0, plant.num[-1]) * math.copysign(1.0, plant.den[0])
         self._max_length, self.any_sign = _SHORT, any_sign
         mixed = [signs for signs in MIXED_SIGNS if any_sign and (derivative or signs[2] > 0)]
+        self._last: tuple[list[float | None], Any] = [], None
         self._signs = [ONE_SIGN, *mixed]
         # Where one piece fills the delay, `Loop`'s finer map costs no more and is built only once.
         self._resolution = _RESOLUTION if len(mesh(self.form, 0)) > 1 else Resolution()
@@ -96,6 +97,14 @@ class Problem:
             return math.log(sum(parts)), _NO_SLOPE
         cost, slope = weighted_iae(loop, curves, self.factors)
         return math.log(cost), slope * (self.sign / cost)
+
+    def _remembered(self, gains: np.ndarray) -> tuple[float, np.ndarray] | None:
+        """`log_cost`. A search often begins at the point that was simulated last."""
+        kp, ki, kd = gains.tolist()
+        key = [kp, math.log(ki) if ki else None, kd]  # as the search holds them
+        if key != self._last[0]:
+            self._last = key, self.log_cost(gains)
+        return self._last[1]
 
     def solve(self, bounds: Bounds, known: Optimum | None = None) -> Optimum:
         """The best of a `known` optimum and the searches from the scan's most promising starts."""
@@ -157,7 +166,7 @@ class Problem:
             self.spectrum,
             inner,
             self.free,
-            self.log_cost,
+            self._remembered,
             self.held,
             least_ki=least_ki,
             any_sign=self.any_sign,
@@ -194,7 +203,15 @@ class Problem:
     def _scanned(self, bounds: Bounds, signs: Signs) -> list[Point]:
         plain = is_plain(self.plant)
         # How many of the scan's best are simulated, and from how many of those a search starts.
-        tried, kept = (12, 3) if not plain else (4, 3) if self.held else (2, 1)
+        tried, kept = (
+            (12, 3)
+            if not plain
+            else (4, 3)
+            if self.held
+            else (2, 1)
+            if self.integral_may_vanish
+            else (1, 1)
+        )
         # Under very loose bounds the optimum lies well inside them.
         near = [min(b, 3.0) if math.isfinite(b) and not self.held else b for b in bounds[:2]]
         scanned = Bounds(near[0], near[1], bounds.mks)
@@ -202,7 +219,7 @@ class Problem:
         estimate = found.least_iae @ self.factors if self.factors else 1 / found.gains[:, 1]
         points = []
         for gains in found.gains[np.argsort(estimate)[:40]]:
-            if outcome := self.log_cost(gains, gradient=False):
+            if outcome := self._remembered(gains) if tried == 1 else self.log_cost(gains, False):
                 points.append(Point(outcome[0], gains))
             if len(points) == tried:
                 break

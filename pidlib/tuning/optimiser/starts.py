@@ -73,7 +73,15 @@ def _shapes(spectrum: Spectrum, free: list[int], per_decade: float) -> np.ndarra
 
 def _thinned(spectrum: Spectrum, bounds: Bounds) -> np.ndarray:
     """Every few nodes: the wider the forbidden circle, the fewer it takes to notice it."""
-    stride = 6 if min(bounds.ms, bounds.mt) < 2.5 else 3 if min(bounds[:2]) < 6 else 1
+    stride = (
+        8
+        if min(bounds[:2]) < 1.8
+        else 6
+        if min(bounds.ms, bounds.mt) < 2.5
+        else 3
+        if min(bounds[:2]) < 6
+        else 1
+    )
     return np.arange(len(spectrum.w) - 1, -1, -stride)[::-1]
 
 
