@@ -12,10 +12,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
-from scipy.optimize import nnls
 
 from .bounds import Bounds, Spectrum
+from .quadratic import quadratic_program, updated_curvature
 
 # gains -> (logarithm of the cost, its gradient), or None for a loop that is not stable
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray] | None]
@@ -27,8 +26,9 @@ _USUAL_CURVATURE = np.array(
     [[4, -1.4, -1.7, 0], [-1.4, 3, -2.4, 0], [-1.7, -2.4, 8, 0], [0, 0, 0, 1]]
 )
 _SAME_OPTIMUM = 0.08  # a distance in those units
-_GAIN_SHARE = 0.5
+_GAIN_SHARE = 0.5  # of a gain: the least unit in which that distance is measured
 _TANGENTS = 4  # that are remembered once a step has failed
+_DISTRUST = 0.1  # the least share of the way to a tangent that lies on this side of the kink
 _MAX_STEPS = 120
 _TOLERANCE = 1e-6  # what a last step may still gain, as a share of the cost
 _LEAST_PROMISE = 1e-8  # a step that promises less than this share of the cost is not taken
@@ -36,7 +36,6 @@ _LEAST_RADIUS = 1e-6  # of the trust region, as a share of the longest step
 _SHRINK_IF_UNSTABLE, _SHRINK_IF_WORSE, _GROW = 0.3, 0.5, 3.0  # factors on that radius
 _GOOD_STEP = 0.2  # the share of its promise that a step must keep for the radius to grow
 _RESCALE_AFTER = 2.0  # longest steps travelled
-_MET = 1e-12  # an excess over a linear constraint that is only rounding
 _NO_FLOOR, _LEAST_LOG_FACTOR = -1e300, -0.02
 _CORRECTIONS, _LAST_CORRECTIONS = 2, 4  # steps back onto the bounds
 
@@ -129,10 +128,8 @@ class Descent:
                 here = _Tangent(x, cost, slope)
                 bent, bent_rise = self._across_kink(here, tangents, step, hessian, limits, reach)
                 # Tangents may shorten the search, but never end it.
-                if (
-                    bent.dot(hessian).dot(bent) > _TOLERANCE
-                    and bent_rise < multipliers.sum() * violation
-                ):
+                downhill = bent_rise < multipliers.sum() * violation
+                if downhill and bent.dot(hessian).dot(bent) > _TOLERANCE:
                     step, rise = bent, bent_rise
             # 3. Price the violation above its multipliers, so that the step lowers the merit
             # function, cost + penalty * violation. `promised` is the fall that the model predicts.
@@ -174,7 +171,7 @@ class Descent:
                 radius *= _SHRINK_IF_UNSTABLE * min(length, 1)
                 continue
             turned = (trial_limits.jacobian - limits.jacobian).take(chosen, axis=1).dot(multipliers)
-            hessian = _updated(hessian, move, outcome[1] - slope + turned)
+            hessian = updated_curvature(hessian, move, outcome[1] - slope + turned)
             # 6. Keep the step if the merit fell, and resize the trust region.
             gained = cost - outcome[0] + penalty * (violation - trial_limits.violation)
             if gained <= 0:
@@ -187,9 +184,7 @@ class Descent:
             travelled += length * radius
             if gained > _GOOD_STEP * promised:
                 radius = min(1.0, _GROW * radius)
-            if (
-                travelled > _RESCALE_AFTER
-            ):  # what was learnt about scale and curvature is out of date
+            if travelled > _RESCALE_AFTER:  # scale and curvature are out of date
                 units, travelled = self._units(x), 0.0
                 hessian = np.diag(np.minimum(units**-2.0, hessian.diagonal()))
         if limits.violation > SLACK and (best is None or cost < best.log_cost):
@@ -222,7 +217,7 @@ class Descent:
             way = here.x - other.x
             drop = max(
                 here.cost - other.cost - other.slope.dot(way),
-                0.1 * abs(other.slope - here.slope).dot(abs(way)),
+                _DISTRUST * abs(other.slope - here.slope).dot(abs(way)),
             )
             return float((other.slope - here.slope).dot(step) - drop)
 
@@ -301,7 +296,7 @@ class Descent:
         downwards = np.minimum(reach, x - self._floor)
         for repaired in (1.0, 0.5, 0.2, 0.05, 0.01):
             allowed = (1 - repaired) * violation
-            while solution := _quadratic_program(
+            while solution := quadratic_program(
                 hessian,
                 slope,
                 np.concatenate([jacobian.take(chosen, axis=1), self._box], axis=1),
@@ -334,69 +329,3 @@ def _layout(free: tuple[int, ...]) -> tuple[np.ndarray, ...]:
 
 def _longest(step: np.ndarray) -> float:
     return max(map(abs, step.tolist()))
-
-
-def _updated(hessian: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """Powell's damped BFGS update, which keeps the matrix positive definite."""
-    image = hessian.dot(move)
-    expected, seen = float(move.dot(image)), float(move.dot(change))
-    if not expected > 1e-14:
-        return hessian
-    if seen < 0.2 * expected:
-        share = 0.8 * expected / (expected - seen)
-        change, seen = share * change + (1 - share) * image, 0.2 * expected
-    both = np.array([change, image])
-    updated = hessian + (both.T * (1 / seen, -1 / expected)).dot(both)
-    updated.ravel()[:: len(move) + 1] *= 1 + 1e-10
-    return updated
-
-
-def _quadratic_program(
-    hessian: np.ndarray, slope: np.ndarray, columns: np.ndarray, room: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Minimise slope·d + d·hessian·d/2 with d·columns ≤ room; None if nothing meets that.
-
-    A change of variables makes it a least-distance problem, whose dual is non-negative least
-    squares (Lawson and Hanson, Solving Least Squares Problems, chapter 23).
-    """
-    factor, failed = dpotrf(hessian, 1)
-    if failed:
-        return None
-    whiten = dtrtri(factor, 1)[0]
-    pull, normals = whiten.dot(slope), whiten.dot(columns)
-    excess = -pull.dot(normals) - room  # at the unconstrained minimum
-    multipliers = _if_few_are_active(normals, excess)
-    if multipliers is None:
-        system = np.concatenate([-normals, excess[None]])
-        sizes = np.sqrt(np.vecdot(system.T, system.T)) + 1e-300
-        try:
-            dual, residual = nnls(system / sizes, np.eye(len(system))[-1])
-        except (RuntimeError, ValueError):
-            return None
-        if residual < 1e-5:
-            return None
-        multipliers = dual / (sizes * residual**2)
-    return -(normals.dot(multipliers) + pull).dot(whiten), multipliers
-
-
-def _if_few_are_active(normals: np.ndarray, excess: np.ndarray) -> np.ndarray | None:
-    """The multipliers, if meeting the worst one or two constraints meets all, as it mostly does."""
-    multipliers, i = np.zeros(len(excess)), excess.argmax()
-    if excess[i] <= 0:
-        return multipliers
-    along_i = normals[:, i].dot(normals)
-    if not (ii := along_i.item(i)) > 0:
-        return None
-    multipliers[i] = first = excess.item(i) / ii
-    left = excess - first * along_i
-    left[i] = 0
-    if left[j := left.argmax()] <= _MET:
-        return multipliers
-    along_j = normals[:, j].dot(normals)
-    ij, jj = along_i.item(j), along_j.item(j)
-    if not (across := jj - ij * ij / ii) > 1e-8 * jj:
-        return None
-    second = left.item(j) / across
-    multipliers[i], multipliers[j] = first - second * ij / ii, second
-    left -= second * (along_j - ij / ii * along_i)
-    return multipliers if multipliers[i] >= 0 and left[left.argmax()] <= _MET else None
