@@ -79,7 +79,7 @@ def test_check_takes_back_the_lines_that_tune_prints(run, values, name):
 
 
 def test_a_part_of_a_log_and_the_input_before_it(run, values):
-    assert values("fit", "log.csv", "--from", "10", "--to", "400")["samples"] < 400
+    assert values("fit", "log.csv", "--model=foptd", "--from=10", "--to", "400")["samples"] < 400
     code, _, err = run("fit", "log.csv", "--from", "400", "--to", "10")
     assert code == 2 and "--from" in err and "--start" not in err
     assert run("tune", PLANT, "--from", "1")[2].startswith("pidlib: error: --from is for reading")
@@ -192,7 +192,7 @@ def test_a_plot_that_cannot_be_written_is_bad_input(run):
 def test_hostile_names_stay_text(run):
     name = "$\\bad{$ <b>温度\x1b[31m"
     Path("log.csv").write_text(EXAMPLE_LOG.read_text().replace("TIC101.PV", name), "utf-8")
-    code, out, _ = run("fit", "log.csv", "--output", "3", "--plot", "fit.SVG")
+    code, out, _ = run("fit", "log.csv", "--model=foptd", "--output", "3", "--plot", "fit.SVG")
     assert code == 0
     assert "<b>温度" in out
     assert "\x1b" not in out

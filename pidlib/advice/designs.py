@@ -131,10 +131,9 @@ class Designer:
 
     def _optimum(self, structure: str, other: Optimum | None, extra: float) -> Optimum:
         """The optimum under the bounds on Ms and on the noise, tuned for `extra` more delay."""
-        request, tf, controller = self.request, self.process.filter_time, self.process.controller
-        search = replace(
-            self.process.search(), servo_weight=request.servo_weight, extra_delay=extra
-        )
+        request, process = self.request, self.process
+        tf, controller = process.filter_time, process.controller
+        search = replace(process.search(), servo_weight=request.servo_weight, extra_delay=extra)
         bounds = Bounds(self.ms, self.ms, math.inf)
         ratio = request.filter_ratio or controller.filter_ratio
 
@@ -154,8 +153,8 @@ class Designer:
             if not request.response_time:  # the noise bound sets the speed
                 design = replace(design, search=replace(design.search, extra_delay=0.0))
             design = under_noise_bound(design, request.mks, tf)
-        elif structure == "PID" and not tied and self.process.noise:
-            mks = max(_NOISE_SHARE / self.process.noise, other.loop.mks if other else 0.0)
+        elif structure == "PID" and not tied and process.noise:
+            mks = max(_NOISE_SHARE / process.noise, other.loop.mks if other else 0.0)
             with suppress(PidlibError):  # a plant that needs its derivative may need the noise too
                 design = under_noise_bound(design, mks, tf) if design.loop.mks > mks else design
         if tied and design.misses(ratio, 0.005) and (request.mks or controller.ratio_is_fixed):

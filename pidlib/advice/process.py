@@ -60,24 +60,31 @@ class Process:
         """From the arguments of `recommend`; `name` is the controller's."""
         controller, h = named(name), non_negative("The sample time", h)
         unit = checked_unit("The time unit", unit)
-        if isinstance(model, Fit):
-            if unit and model.test.time_unit not in ("", unit):
-                raise PidlibError(
-                    f"time_unit is {unit!r}, but the fit's times are in "
-                    f"{model.test.time_unit!r}; leave time_unit out."
-                )
-            caution, unit = trust.admit(model, force), model.test.time_unit or unit
-            plant, warnings = trust.design_plant(model)
-            known: tuple[Any, ...] = model, (caution, *warnings) if caution else warnings, caution
-        elif isinstance(model, Plant | str) or is_system(model):
-            plant, known = as_plant(model), ()
-        else:
+        if isinstance(model, Plant | str) or is_system(model):
+            panel = Panel.of(controller, unit, *spans)
+            return cls(as_plant(model), h, unit, controller, panel)._sampling()  # type: ignore[arg-type]
+        if not isinstance(model, Fit):
             raise PidlibError(
                 f"The model is {model!r:.60}; give a Plant, its text, or the result of "
                 "fit_model(read_step_test(path))."
             )
+        if unit and model.test.time_unit not in ("", unit):
+            raise PidlibError(
+                f"time_unit is {unit!r}, but the fit's times are in "
+                f"{model.test.time_unit!r}; leave time_unit out."
+            )
+        caution, unit = trust.admit(model, force), model.test.time_unit or unit
+        plant, warnings = trust.design_plant(model)
+        most, full = abs(model.test.u).max(), controller.full_output
+        if spans[0] is None and full != 100 and most > 1.01 * full:
+            warnings += (
+                f"The log's input reaches {most:g}, but the full output of {controller.name} is "
+                f"{full:g}, so these gains are in the wrong unit. Give the input's range, as in "
+                f"{option('input_span', 100)} for per cent.",
+            )
+        warnings = (caution, *warnings) if caution else warnings
         panel = Panel.of(controller, unit, *spans)
-        return cls(plant, h, unit, controller, panel, *known)._sampling()
+        return cls(plant, h, unit, controller, panel, model, warnings, caution)._sampling()
 
     def _sampling(self) -> "Process":
         """With a sample time, if none was given and the controller's law needs one."""

@@ -1,4 +1,5 @@
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -21,10 +22,15 @@ from pidlib.identify import StepTest, fit_model
 LAG = Plant.parse("2exp(-s)/(5s+1)")
 
 
-def fitted(plant, noise, model="auto", interval=0.25):
-    t = np.arange(0, 60, interval)
+def logged(plant, noise):
+    t = np.arange(0, 60, 0.25)
     y = 3 * step_response(plant, t - 5) + noise * np.random.default_rng(1).normal(size=len(t))
-    return fit_model(StepTest(t, 3.0 * (t >= 5), y, time_unit="s"), model)
+    return StepTest(t, 3.0 * (t >= 5), y, time_unit="s")
+
+
+@cache
+def fitted(plant, noise, model="foptd"):
+    return fit_model(logged(plant, noise), model)
 
 
 @pytest.fixture(scope="module")
@@ -168,7 +174,7 @@ def test_a_log_with_no_delay_gets_cautious_settings_and_a_warning(noise, model):
 @pytest.mark.parametrize("plant", ["2/(5s+1)", "2exp(-1.1s)/(5s+1)"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_second_lag_that_vanishes_leaves_the_first_order_model(plant, seed):
-    test = fitted(Plant.parse(plant), 0, "foptd").test
+    test = logged(Plant.parse(plant), 0)
     last_places = np.random.default_rng(seed).integers(-4, 5, len(test.y)) * np.spacing(test.y)
     fit = fit_model(StepTest(test.t, test.u, test.y + last_places), "soptd")
     assert fit.model == "foptd" and fit.lags == pytest.approx((5,), rel=1e-4)

@@ -22,7 +22,7 @@ def said(advice, words):
 
 @pytest.fixture(scope="module")
 def fit():
-    return fit_model(read_step_test(EXAMPLE_LOG))
+    return fit_model(read_step_test(EXAMPLE_LOG), "soptd")
 
 
 @pytest.mark.parametrize(
@@ -89,6 +89,13 @@ def test_a_log_sets_the_noise_bound(fit):
     assert advice.summary()["mks_limit"] == pytest.approx(bound)
     assert advice.structure == "PID" and 0.9 * bound < advice.loop.mks <= bound
     assert advice.designs["PID"].cost < 0.65 * advice.designs["PI"].cost
+
+
+def test_a_log_in_per_cent_is_not_silently_taken_for_klippers_duty(fit):
+    duty, per_cent = (recommend(fit, controller="klipper", input_span=span) for span in (None, 100))
+    assert said(duty, "`input_span=100`") and not said(per_cent, "input_span")
+    assert duty.controller_settings["pid_Kp"] == pytest.approx(255 * duty.pid.kp)
+    assert per_cent.controller_settings["pid_Kp"] == pytest.approx(2.55 * duty.pid.kp)
 
 
 def test_cost_falls_as_more_noise_is_allowed(fit):
