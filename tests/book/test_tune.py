@@ -120,7 +120,7 @@ def test_the_form_asks_for_what_is_missing_and_takes_it(tmp_path):
     assert "dt must be a real number" in form.view.value
     form.controller.value = "marlin"
     form.boxes["dt"].value = "2"
-    assert "give “sample_time”" in form.view.value and "Kp =" not in form.view.value
+    assert "“sample_time”" in form.view.value and "Kp =" not in form.view.value
     form.boxes["sample_time"].value = "0.1"
     advice = recommend(fit_model(read_step_test(log, dt=2)), controller="marlin", sample_time=0.1)
     assert f"Kp = {number(advice.controller_settings['Kp'], 4)}" in form.view.value

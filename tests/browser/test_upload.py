@@ -1,5 +1,7 @@
 """From an uploaded log to settings, in a real JupyterLab on loopback."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -66,7 +68,7 @@ def test_what_a_message_asks_for_can_be_typed(form, tmp_path):
     upload(form, log.name, log.read_bytes())
     expect(form).to_contain_text("“dt”")
     type_option(form, "dt", "2")
-    expect(form).to_contain_text("give “sample_time”")
+    expect(form).to_contain_text(re.compile("No settings.*“sample_time”"))
     type_option(form, "sample_time", "0.16")
     advice = recommend(fit_model(read_step_test(log, dt=2)), controller="marlin", sample_time=0.16)
     expect(form).to_contain_text(f"Kp = {number(advice.controller_settings['Kp'], 4)}")
