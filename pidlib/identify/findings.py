@@ -36,11 +36,14 @@ class Findings(NamedTuple):
 
 def examine(test: StepTest, asked: str) -> Findings:
     # False readings stand out from their neighbours, and from the model too.
-    kept = ~symptoms.outliers(test.y)
+    live = ~symptoms.frozen(test.y)
+    kept = live & ~symptoms.outliers(test.y)
     record = Record.of(test, kept)
     plain = selection.undisturbed(record, asked)
     if not kept.all():
-        real = ~kept & ~symptoms.outliers(test.y - simulated(test, kept, record, plain.best)[0])
+        real = (
+            live & ~kept & ~symptoms.outliers(test.y - simulated(test, kept, record, plain.best)[0])
+        )
         if real.any():
             record = Record.of(test, kept := kept | real)
             plain = selection.undisturbed(record, asked)
@@ -55,20 +58,26 @@ def examine(test: StepTest, asked: str) -> Findings:
     # Simulation from rest is the whole story if it leaves white noise.
     simulable, best = asked in ("auto", *plain.estimates), plain.best
     sound = best.sign != -control.sign and not selection.idle_zero(best)
+    unseen = not control.automatic and int(np.searchsorted(record.t, record.first_move)) < 8
     traced = sound and len(record.times) > 2 and best.residual.std() < _TRACES
-    sound &= symptoms.is_white(best.residual) and (at_rest or not control.automatic)
+    sound &= symptoms.is_white(best.residual) and (at_rest or unseen)
     if simulable and (sound or len(record.t) < _FEWEST_ROWS):
-        evidence = _evidence(refit(part, best, wander), alone)
+        evidence = _evidence(
+            refit(replace(part, terms=part.terms or best.record.terms), best, wander),
+            alone,
+            control.automatic,
+        )
         return Findings(test, kept, record, control, plain, plain, plain.rivals, evidence, traced)
 
     full = selection.disturbed(part, wander, control, asked)
     closest = min((full.estimates[name] for name in full.scores), key=lambda e: e.cost)
-    evidence, zeros = _evidence(closest, alone), full.best.structure.zeros
+    evidence, zeros = _evidence(closest, alone, control.automatic), full.best.structure.zeros
     # The simulation is still reported for a test in manual from rest, if its model was named, or
     # it misses by little (and without spending a zero on a load), or nothing else is better.
     scores = {name: s for name, s in plain.scores.items() if STRUCTURES[name].zeros <= zeros}
     plain = plain._replace(scores=scores or plain.scores)
     close = bool(scores and len(full.best.wander)) and plain.best.sign == full.best.sign
+    close &= full.best.structure.poles != "unstable"
     close &= symptoms.slow_misfit(plain.best.residual) < _FOLLOWS
     from_rest = not control.automatic and (at_rest or not full.best.record.terms)
     wanted = simulable and (from_rest and (asked != "auto" or close) or evidence < 10)
@@ -83,13 +92,16 @@ def simulated(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The model's answer to the logged input in every row, and the offset and terms that fit."""
     structure, shape, terms = estimate.structure, estimate.shape, estimate.record.terms
-    if estimate.record.times[0] > record.times[0]:  # those of an excerpt say nothing of the start
+    later = estimate.record.times[0] > record.times[0]  # then its terms say nothing of the start
+    if later:
         terms = () if symptoms.seen_at_rest(record) else UNKNOWN_START
     terms += ("step",) * ("kick" in terms) + ("runaway",) * (structure.poles == "unstable")
     rows, y = replace(record, t=test.t / test.sample_time, terms=terms), test.y[kept]
     answer = np.ptp(y) * estimate.gains @ rows.responses(structure, shape)
     trends = np.array(rows.trends(structure, shape))
-    trend = regression(trends[:, kept], y - y[0] - answer[kept])
+    trend = np.ptp(y) * estimate.coefficients[len(estimate.gains) :]
+    if later or terms != estimate.record.terms:
+        trend = regression(trends[:, kept], y - y[0] - answer[kept])
     trend[0] += y[0]
     return answer + trend @ trends, trend
 
@@ -115,7 +127,7 @@ def _without_input(record: Record) -> Estimate:
     return refine(record, lag, shape, wander)
 
 
-def _evidence(estimate: Estimate, alone: Estimate) -> float:
+def _evidence(estimate: Estimate, alone: Estimate, automatic: bool) -> float:
     """How much better the output is predicted with the input than from its own past alone.
 
     It is twice the log of the likelihood ratio. Either side may add an autoregression.
@@ -132,7 +144,8 @@ def _evidence(estimate: Estimate, alone: Estimate) -> float:
         floor = np.linalg.norm(fitted.errors[rows:]) / math.sqrt(rows)
         return min(fitted.cost, autoregression(fitted.residual, float(floor)))
 
-    terms = ("drift",) * ("drift" in estimate.record.terms)
+    # In manual, an output that was moving anyway may go on by itself.
+    terms = ("drift", "state") if estimate.record.terms and not automatic else ()
     own = refit(replace(alone.record, terms=terms), estimate, alone.wander)
     past = min(least(alone), least(own), autoregression(alone.record.y, alone.record.floor))
     freedom = max(rows - len(estimate.coefficients) - len(estimate.shape), 0)

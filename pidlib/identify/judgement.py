@@ -18,6 +18,7 @@ from .valve import part_gains
 
 _S = 1j * np.geomspace(0.25, 2, 40)  # where plants are compared, in units of the critical frequency
 _ALIKE, _UNLIKE = 0.15, 1.3  # |log| of the ratio of two frequency responses
+_GUESSED_STEP = 1.3  # on the gain, if the only step came before the log
 _FRAGILE = 2.0  # Ms, on a plausible plant, of a loop that has 1.6 on the model
 
 
@@ -26,7 +27,7 @@ def judged(fit: Fit, estimate: Estimate, found: Findings, leaky: bool) -> Fit:
 
     `leaky` says that a long lag would fit as well as the model's integrator.
     """
-    test, plant, fault = fit.test, fit.plant, found.likeliest.fault
+    test, plant, best = fit.test, fit.plant, found.likeliest.best
     points = _S * critical_frequency(estimate) / test.sample_time
 
     def departure(other: Plant) -> np.ndarray:
@@ -34,90 +35,115 @@ def judged(fit: Fit, estimate: Estimate, found: Findings, leaky: bool) -> Fit:
         return np.log(abs(ratio)) + 1j * np.unwrap(np.angle(ratio))
 
     # The plausible plants: the edge of the uncertainty, rivals, and the gains of single moves.
-    gains, errors = part_gains(found.likeliest.best)
+    gains, errors = part_gains(best)
     odd = gains[abs(gains - 1) > np.maximum(0.12, 3.3 * errors)]
-    low, high = odd.min(initial=1), odd.max(initial=1)
-    passed = np.ptp(found.chosen.best.record.levels) if found.chosen.fault else 1
-    scaled = [
-        Plant(np.multiply(plant.num, k), plant.den, plant.delay)
-        for k in (low, high, passed)
-        if k > 0
-    ]
+    guessed = found.control.unprovoked and best.record.terms in [("step",), ("kick",)]
+    shares = [*odd, *[_GUESSED_STEP] * guessed]
+    shares += [np.ptp(best.record.levels)] * bool(found.chosen.fault)  # what a fault lets through
+    scaled = [Plant(np.multiply(plant.num, k), plant.den, plant.delay) for k in shares if k > 0]
     others = dict.fromkeys([*fit.plausible_plants[8:], *scaled])
     plants = (*fit.plausible_plants[:8], *(p for p in others if abs(departure(p)).max() > _ALIKE))
     departures = np.array([departure(other) for other in plants])
-    # A typical tuned loop, 0.5 e^-s / s, is followed all the way to each, so as not to miss -1.
-    loops = 0.5 * np.exp(np.linspace(0, 1, 12)[:, None, None] * departures - _S) / _S
 
     watched = estimate.record.span * test.sample_time
-    rms = fit.noise if fit.predicted else (test.y - fit.fitted)[found.kept].std()
-    doubts = list(_lost_in_noise(fit, rms))
-    lost = bool(doubts)
-    if fault or len(odd):
-        cause = fault or "backlash, stiction, a limit, a gain that changes, or a load"
-        doubts.append(
-            f"The moves of the input disagree about the gain; the likely cause is {cause}. "
-            "Check the actuator, or test with steps up and down around the working point."
-        )
-    if not found.control.automatic:
-        doubts += _too_short(fit, watched)
-        doubts += () if lost else _undetermined(fit)
+    doubts = list(_doubts(fit, found, watched, disagree=bool(len(odd)), guessed=guessed))
     if leaky:
         doubts.append(
             "The record is too short to tell an integrator from a long lag, so that lag is "
             "undetermined. If the process does settle, log for longer."
         )
-    if not (lost or fault or fit.predicted):
-        doubts += _misfit(fit, found.kept)
+    # A typical tuned loop, 0.5 e^-s / s, is followed all the way to each, so as not to miss -1.
+    loops = 0.5 * np.exp(np.linspace(0, 1, 12)[:, None, None] * departures - _S) / _S
     if abs(1 + loops).min() < 1 / _FRAGILE and not doubts:
         doubts.append(
             "Models that fit the log almost as well differ where it matters for tuning. Larger "
             "steps, or more of them, would tell them apart."
         )
-    warnings = (*fit.warnings, *doubts, *_spikes(fit, found.kept))
+    warnings = (*fit.warnings, *doubts, *_false_readings(fit, found.kept))
     fit = replace(fit, plausible_plants=plants, warnings=warnings)
 
-    if low < 0.3 * high:
-        cause = "The output follows only some moves of the input, as when a valve sticks."
-    elif found.evidence < _evidence_needed(found):
-        cause = (
-            "The input only answers the output, so the log shows the controller and not the "
-            "process: the set point moves too little, or the valve sticks."
-            if found.control.automatic
-            else "The input explains the output no better than the output's own past does: the "
-            "two are unrelated, or the response is lost in noise."
+    if cause := _flaw(estimate, found, gains, odd, unlike=abs(departures[:, 0]).max() > _UNLIKE):
+        step = 2 * np.ptp(test.input_history[1])
+        reason = (
+            f"{cause} Check the columns and the actuator. Then, in manual and from rest, step the "
+            f"input by about {short_text(step, '', 2)} (or as far as is safe), hold it for "
+            f"{_time(fit, watched)} or until the output has settled, and step back for as long."
         )
-    elif estimate.sign == -found.control.sign:
-        cause = "The controller seen in the log could not have held a process like this model."
-    elif abs(departures[:, 0]).max() > _UNLIKE:
-        cause = "Models that fit the log almost as well would need very different settings."
-    elif doubts:
+        warnings = warnings or (cause,)
+        return replace(fit, quality="unusable", quality_reason=reason, warnings=warnings)
+    if doubts:
         return replace(fit, quality="doubtful", quality_reason=doubts[0])
-    else:
-        one_way = len(np.unique(np.sign(np.diff(found.record.levels)))) < 2
-        reason = "The log fixes the model well enough to tune with." + one_way * (
+    reason = "The log fixes the model well enough to tune with."
+    if len(np.unique(np.sign(np.diff(found.record.levels)))) < 2:
+        reason += (
             " One step in one direction cannot show backlash, stiction, a limit or a gain that "
             "changes."
         )
-        return replace(fit, quality="good", quality_reason=reason)
-    reason = (
-        f"{cause} Check the columns and the actuator. Then, in manual and from rest, step the "
-        f"input by about {2 * np.ptp(test.input_history[1]):.2g} (or as far as is safe), hold it "
-        f"for {_time(fit, watched)} or until the output has settled, and step back for as long."
-    )
-    return replace(fit, quality="unusable", quality_reason=reason, warnings=warnings or (cause,))
+    return replace(fit, quality="good", quality_reason=reason)
 
 
-def _evidence_needed(found: Findings) -> float:
-    """More than an unrelated output gathers by chance, which is up to about 25."""
-    best, control = found.likeliest.best, found.control
+def _flaw(
+    estimate: Estimate, found: Findings, gains: np.ndarray, odd: np.ndarray, unlike: bool
+) -> str:
+    """Why the fit is unusable, or "". `gains` are those of single moves; the `odd` differ."""
+    best, control, fault = found.likeliest.best, found.control, found.likeliest.fault
+    delay, rise, span = best.shape[-1], abs(best.lags).sum(), best.record.span
+    # An unrelated output gathers up to about 25 by chance, and more with a delay to choose from.
+    # Under control the input also carries a little of the output's distant past.
+    needed = 32 + 40 * delay / span
     if found.traced and not control.regulating:
-        return 30 if control.automatic else 15
-    if control.automatic:  # the input carries a little of the output's distant past
-        return (130 if control.regulating or found.likeliest.fault else 35) + len(
-            best.residual
-        ) / 100
-    return 32 + 40 * best.shape[-1] / best.record.span  # a long delay can seek out a chance event
+        needed = 30 if control.automatic else 15
+    elif control.automatic:
+        needed = (130 if control.regulating or fault else 35) + len(best.residual) / 100
+    adrift = control.unprovoked and "state" in best.record.terms
+    # A long delay can line up one move of the input with some other event.
+    unrepeated = gains.min() < 0.4 or (fault or len(odd)) and (delay > rise or len(best.wander))
+    lone_jump = len(best.record.times) < 3 and delay > 20 * rise > 0
+
+    if odd.min(initial=1) < 0.3 * odd.max(initial=1):
+        return "The output follows only some moves of the input: the valve may stick."
+    if control.automatic and (found.evidence < needed or adrift):
+        return (
+            "The input only answers the output, so the log shows the controller and not the "
+            "process: the set point moves too little, or the valve sticks."
+        )
+    if found.evidence < needed:
+        return (
+            "The input explains the output no better than the output's own past does: the two "
+            "are unrelated, or the response is lost in noise."
+        )
+    if delay > 0.03 * span and (unrepeated or lone_jump):
+        return "The output moves once, long after the input, which may be chance."
+    if estimate.sign == -control.sign:
+        return "The controller seen in the log could not have held a process like this model."
+    return "Models that fit the log almost as well would need very different settings." * bool(
+        unlike
+    )
+
+
+def _doubts(
+    fit: Fit, found: Findings, watched: float, disagree: bool, guessed: bool
+) -> Iterator[str]:
+    """`watched` is the time from the input's first move to the end of the record."""
+    residual, fault = (fit.test.y - fit.fitted)[found.kept], found.likeliest.fault
+    lost = list(_lost_in_noise(fit, fit.noise if fit.predicted else residual.std()))
+    yield from lost
+    if fault or disagree:
+        cause = fault or "backlash, stiction, a limit, a gain that changes, or a load"
+        yield (
+            f"The moves of the input disagree about the gain; the likely cause is {cause}. "
+            "Check the actuator, or test with steps up and down around the working point."
+        )
+    if guessed:
+        yield (
+            "The log begins at its only step, so the model rests on an estimate of the input "
+            f"before it. Give that with {option('input_before')}."
+        )
+    if not found.control.automatic:
+        yield from _too_short(fit, watched)
+        yield from () if lost else _undetermined(fit)
+    if not (lost or fault or fit.predicted):
+        yield from _misfit(fit, residual)
 
 
 def _time(fit: Fit, value: float) -> str:
@@ -180,8 +206,7 @@ def _undetermined(fit: Fit) -> Iterator[str]:
         )
 
 
-def _misfit(fit: Fit, kept: np.ndarray) -> Iterator[str]:
-    residual = (fit.test.y - fit.fitted)[kept]
+def _misfit(fit: Fit, residual: np.ndarray) -> Iterator[str]:
     span, width = np.ptp(fit.fitted), max(3, len(residual) // 100)
     stretches = residual[: len(residual) // width * width].reshape(-1, width)
     worst = abs(np.median(stretches, axis=1)).max()
@@ -195,10 +220,10 @@ def _misfit(fit: Fit, kept: np.ndarray) -> Iterator[str]:
         )
 
 
-def _spikes(fit: Fit, kept: np.ndarray) -> Iterator[str]:
+def _false_readings(fit: Fit, kept: np.ndarray) -> Iterator[str]:
     if not kept.all():
         worst = np.argmax(abs(fit.test.y - fit.fitted) * ~kept)
         yield (
-            f"Spikes in {counted((~kept).sum(), 'sample')} were left out as false readings, most "
-            f"of all {fit.test.y[worst]:g} at time {fit.test.t[worst]:g}."
+            f"Spikes or frozen values in {counted((~kept).sum(), 'sample')} were left out as "
+            f"false readings, most of all {fit.test.y[worst]:g} at time {fit.test.t[worst]:g}."
         )

@@ -46,7 +46,8 @@ class Fit:
         The model's output at ``test.t``, and the root mean square of the residual. Both
         leave out any load, and count every row.
     predicted
-        Where a disturbance was fitted too, times and the output as predicted one step ahead.
+        Times, and the output as predicted one step ahead, if a disturbance or a fault of the
+        actuator was fitted too; else empty.
     noise
         The residual's scatter from one sample to the next, without false readings.
     standard_errors

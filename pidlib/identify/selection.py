@@ -17,7 +17,8 @@ from .valve import likely_fault
 
 # Scores and penalties are squared z-scores. Chance alone exceeds 10 about once in 600 times.
 _PARAMETER = 10.0
-_RARITY = {"real": 0.0, "complex": 4.0, "unstable": 15.0, "zero": 4.0, "no kick": 12.0}
+_RARITY = {"real": 0.0, "complex": 4.0, "unstable": 15.0, "zero": 4.0}
+_KICK = 12.0  # in favour of the step that the controller in the log would have made
 _RIVAL, _FAULT, _CONTENDING, _BARRED = 11.0, 30.0, 40.0, 1e3
 _SAME_CURVE = 1e-4  # of the output's range
 _LEAKY = {"integrator": "foptd", "integrator_lag": "soptd"}
@@ -56,7 +57,6 @@ def _penalty(estimate: Estimate, sign: int) -> float:
     incidental = len(estimate.coefficients) - len(estimate.gains) + len(estimate.wander)
     size = len(estimate.shape) + len(estimate.gains) + incidental / 2
     rarity = _RARITY[structure.poles] + _RARITY["zero"] * structure.zeros
-    rarity -= _RARITY["no kick"] * ("kick" in estimate.record.terms)
     barred = idle_zero(estimate) + 10 * (estimate.sign == -sign)
     return (_PARAMETER * size + rarity) * (1 + size / rows) + _BARRED * barred
 
@@ -99,7 +99,9 @@ def undisturbed(record: Record, asked: str) -> Survey:
     running = [
         name for name in found if found[name].cost <= 2 * closest.cost + 1e-4 * len(record.t)
     ]
-    hopeful = running if symptoms.slow_misfit(closest.residual) < 0.07 else []
+    long = len(record.t) > 100_000  # then the condensed record decides, and little is left to gain
+    hopeful = running if symptoms.slow_misfit(closest.residual) < (0.005 if long else 0.07) else []
+    hopeful = [_ranked(found, running).model] if long and hopeful else hopeful
     for name in found.keys() & {*hopeful, asked, "foptd" if asked == "soptd" else ""}:
         found[name] = polish(found[name])
     return _ranked(found, running)
@@ -109,7 +111,9 @@ def disturbed(record: Record, wander: np.ndarray, control: symptoms.Control, ask
     """Prediction one step ahead, with whatever start, drift and disturbance the data ask for."""
 
     def deviance(estimate: Estimate) -> float:
-        return len(estimate.record.t) * math.log(estimate.cost) + _penalty(estimate, control.sign)
+        price = _penalty(estimate, control.sign) - _KICK * ("kick" in estimate.record.terms)
+        price += _FAULT * (control.unprovoked and "state" in estimate.record.terms)
+        return len(estimate.record.t) * math.log(estimate.cost) + price
 
     def small(whole: Record) -> Record:
         return whole.in_blocks(math.ceil(len(whole.t) / GRID_ROWS), len(whole.t))

@@ -37,6 +37,17 @@ def outliers(values: np.ndarray) -> np.ndarray:
     return far
 
 
+def frozen(values: np.ndarray) -> np.ndarray:
+    """Which values of a noisy signal repeat the one before for long, until it jumps to catch up."""
+    steps = np.diff(values)
+    ends = np.flatnonzero(steps)
+    runs, stuck = np.diff(ends, prepend=-1), np.zeros(len(values), bool)
+    noisy = np.mean(runs == 1) > 0.8 and np.mean(np.diff(np.sign(steps[ends])) != 0) > 0.3
+    for i in np.flatnonzero(noisy & (runs > 10) & (abs(steps[ends]) > 8 * scatter(values))):
+        stuck[ends[i] - runs[i] + 2 : ends[i] + 1] = i > 0
+    return stuck
+
+
 def early_slope(record: Record) -> float:
     """The output's slope before the input first moves; 0 unless it is clear and large enough."""
     before = record.t <= record.first_move
@@ -64,6 +75,7 @@ class Control(NamedTuple):
     sign: int = 0  # of its gain, if that can be told
     quiet: float = math.inf  # how many samples pass before the set point leaves the first output
     kick: float = 0.0  # its answer to the first error, as a share of the input's range
+    unprovoked: bool = False  # the set point makes no step within the log
     regulating: bool = False  # the set point is logged, and neither moves nor starts far off
 
 
@@ -93,6 +105,9 @@ def control_in(test: StepTest, kept: np.ndarray) -> Control:
         sign=-int(np.sign(echoes[late])) if clear else 0,
         quiet=t[off > 0.1 + 4 * scatter(y) / np.ptp(y)].min(initial=math.inf) / test.sample_time,
         kick=float((u[0] - law[0]) / np.ptp(test.input_history[1])) if is_pi else 0.0,
+        unprovoked=not (
+            stepped or test.setpoint is None and abs(np.diff(u)).max() > 0.2 * np.ptp(u)
+        ),
         regulating=test.setpoint is not None and not stepped and off[0] < 0.6,
     )
 

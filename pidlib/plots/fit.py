@@ -49,8 +49,7 @@ def _data(axes: Axes, fit: Fit) -> None:
     _dots(axes, test.t, test.y, "Logged output")
     axes.plot(*_thinned(test.t, fit.fitted), "-", color=BLUE, linewidth=1.3, label="Fitted model")
     if fit.predicted:
-        label = "Predicted with the disturbance"
-        axes.plot(*_thinned(*fit.predicted), "--", color=GREY, linewidth=1, label=label)
+        axes.plot(*_thinned(*fit.predicted), "--", color=GREY, linewidth=1, label="Prediction")
     axes.set_title(f"Data and fit, RMS {fit.rms:.3g}")
     _name(axes, test.output_name)
 

@@ -76,9 +76,10 @@ SAY_LITTLE = {
 }
 UNRELATED = {
     "unrelated walk": Kind(test="pulse", sensor="walk"),
+    "unrelated jumps": Kind(test="steps", sensor="jumps"),
     "unrelated swell": Kind(sensor="swell"),
 }
-# These were first run when the estimator and its thresholds were settled.
+# No threshold or rule was set with these in view.
 HELD_OUT_ENOUGH = {
     "automatic, oscillating": Kind("oscillating", "auto", load="step"),
     "automatic, four lags": Kind("many lags", "auto", load="wander", sensor="correlated"),
@@ -91,7 +92,7 @@ HELD_OUT_LITTLE = {
     "periodic load": Kind(test="auto", load="periodic"),
     "compressed": Kind(test="auto", sensor="compressed"),
 }
-HELD_OUT_UNRELATED = {"unrelated jumps": Kind(test="steps", sensor="jumps")}
+HELD_OUT_UNRELATED = {"unrelated upsets": Kind(test="steps", sensor="upsets")}
 HELD_OUT = HELD_OUT_ENOUGH | HELD_OUT_LITTLE | HELD_OUT_UNRELATED
 KINDS = SAY_ENOUGH | SAY_LITTLE | UNRELATED | HELD_OUT
 
@@ -240,8 +241,10 @@ def recorded(sensor, y, slow, rng):
     if sensor == "swell":
         swell = np.cumsum(smooth_noise(rng, rows, slow * between(rng, 0.1, 1)))
         return scatter + swell / np.ptp(swell)
-    if sensor == "jumps":
-        return scatter + np.cumsum(rng.standard_normal(rows) * (rng.random(rows) < 4 / rows))
+    if sensor in ("jumps", "upsets"):
+        events = rng.standard_normal(rows) * (rng.random(rows) < 4 / rows)
+        rise = 1 - np.exp(-np.arange(rows) / (slow / 2 if sensor == "upsets" else 1e-3))
+        return scatter + np.convolve(events, rise)[:rows]
     return y
 
 

@@ -18,7 +18,7 @@ from pidlib import Plant
 from pidlib.analysis.open_loop import step_response
 from pidlib.identify import StepTest, fit_model, read_step_test
 
-ROWS = (2_000, 10_000, 100_000, 1_000_000)
+ROWS = (2_000, 100_000, 1_000_000)
 PLANTS = {  # gain, lags, delay, integrators
     "foptd": (2.0, [30.0], 7.3, 0),
     "soptd": (-1.5, [40.0, 15.0], 5.6, 0),
@@ -26,7 +26,7 @@ PLANTS = {  # gain, lags, delay, integrators
     "integrator_lag": (0.02, [20.0], 4.2, 1),
     "diptd": (1e-4, [], 8.7, 2),
 }
-SEEDS = 20
+SEEDS = 8
 
 
 def write_log(path, rows, kind):
@@ -35,6 +35,20 @@ def write_log(path, rows, kind):
     u = 40.0 + 10 * (t >= 0.1 * t[-1])
     age = np.maximum(t - 0.13 * t[-1], 0)
     y = 65 + 8 * (1 - np.exp(-age / (0.1 * t[-1]))) + rng.normal(0, 0.1, rows)
+    if kind == "loop":
+        # A PI loop on a first-order plant, with 500 rows to each set point and a wandering load.
+        from scipy.signal import lfilter
+
+        setpoint = 5.0 * ((np.arange(rows) + 450) // 500 % 2)
+        load, noise = lfilter([0.05], [1, -0.995], rng.normal(size=rows)), rng.normal(0, 0.1, rows)
+        pole, top, law = np.exp(-1 / 40), np.zeros(7), np.array([3.0, -2.925])
+        top[-1] = 0.8 * (1 - pole)
+        bottom = np.convolve([1, -pole], [1, -1])
+        loop = np.convolve(top, law) + np.pad(bottom, (0, 5))
+        error = lfilter(bottom, loop, setpoint - noise - lfilter(top, [1, -pole], load))
+        table = np.c_[t, 65 + setpoint, 40 + lfilter(law, [1, -1], error), 65 + setpoint - error]
+        np.savetxt(path, table, "%.3f", ",", header="time,SP,OP,PV", comments="")
+        return
     if kind == "plain":
         np.savetxt(path, np.c_[t, u, y], "%.3f", ",", header="time,OP,PV", comments="")
         return
@@ -50,6 +64,7 @@ def write_log(path, rows, kind):
 
 def measure(path):
     import pandas  # noqa: F401
+    import scipy.ndimage
     import scipy.optimize  # noqa: F401
 
     start = time.process_time()
@@ -93,7 +108,7 @@ def main():
     print(f"{'log':<10} {'rows':>9} {'read s':>8} {'fit s':>8} {'peak MB':>8}  model, gain (0.8)")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
-        for kind in ("plain", "historian"):
+        for kind in ("plain", "historian", "loop"):
             for rows in ROWS:
                 # Written elsewhere, since a child starts with its parent's peak of memory.
                 with ProcessPoolExecutor(1) as writer:
