@@ -1,6 +1,9 @@
 import nbformat
 import papermill
 import pytest
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
+from nbclient import NotebookClient
 
 from tools.notebooks import BOOK, outputs
 
@@ -15,8 +18,17 @@ class Rerun:
         self.text = "\n".join(self.texts)
 
 
+@pytest.fixture(scope="session")
+def kernel():
+    """One kernel for all reruns, since its imports take longer than most of them."""
+    manager = AsyncKernelManager(kernel_name="python3")
+    run_sync(manager.start_kernel)()
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
 @pytest.fixture
-def rerun(tmp_path):
+def rerun(tmp_path, kernel):
     """rerun("foss2012", ms=1.4) runs, from an empty folder, the cells that the parameters reach.
 
     test_stored_notebooks.py shows that they reach no other.
@@ -28,11 +40,13 @@ def rerun(tmp_path):
         needed = {"parameters", "setup", "your-plant"}
         notebook.cells = [c for c in notebook.cells if needed & set(c.metadata.get("tags", ()))]
         nbformat.write(notebook, source)
+        afresh = nbformat.v4.new_code_cell(f"%cd -q {tmp_path}\nget_ipython().reset()")
+        NotebookClient(nbformat.v4.new_notebook(cells=[afresh]), km=kernel).execute()
         papermill.execute_notebook(
             source,
             result,
             parameters,
-            cwd=tmp_path,
+            km=kernel,
             progress_bar=False,
             request_save_on_cell_execute=False,
         )

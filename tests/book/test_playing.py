@@ -2,11 +2,14 @@
 
 import ast
 import re
+import subprocess
+import sys
 
 import nbformat
 import pytest
 
-from tools.notebooks import BOOK
+from tools import prose
+from tools.notebooks import BOOK, outputs
 
 
 @pytest.fixture(scope="module", params=sorted(BOOK.glob("*.ipynb")), ids=lambda path: path.stem)
@@ -34,3 +37,13 @@ def test_parameters_are_literals_and_their_names_are_checked(cells):
     for statement in ast.parse(cells[index].source).body:
         ast.literal_eval(statement.value)  # a derived value would ignore papermill's overrides
     assert tags_of_cells_that_call(cells[index + 1 :], "check_parameter_names")
+
+
+def test_the_papermill_command_runs_a_whole_chapter_and_leaves_its_prose_true(tmp_path):
+    source = BOOK / "pappas2016_rig.ipynb"
+    command = [sys.executable, "-m", "papermill", source, "mine.ipynb", "--no-progress-bar"]
+    options = ["-p", "plant", "2exp(-3s)/(20s+1)", "-p", "ms", "1.4"]
+    subprocess.run(command + options, cwd=tmp_path, check=True, capture_output=True)
+    mine, stored = (nbformat.read(path, 4) for path in (tmp_path / "mine.ipynb", source))
+    assert "2 exp(-3s) / (20s + 1)" in next(outputs(mine)).data["text/markdown"]
+    assert prose.glued(mine.cells) == prose.glued(stored.cells) != {}
