@@ -134,7 +134,7 @@ def _parser() -> _Parser:
     parser.add_argument("--version", action="version", version=f"pidlib {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="fit|tune|check")
     for name, (purpose, groups) in _COMMANDS.items():
-        source, about = "FILE", "a step test as CSV, TSV, text or xlsx"
+        source, about = "FILE", "a log as CSV, text, xlsx or JSON"
         if name != "fit":
             source, about = "PLANT_OR_FILE", f'{about}, or a plant such as "2exp(-3s)/(20s+1)"'
         command = commands.add_parser(

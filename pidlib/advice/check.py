@@ -120,14 +120,14 @@ class Check(Report):
         if optimum and loss is not None:
             excess = f"{max(loss, 0):.0%} above" if loss < 2 else f"{loss + 1:.3g} times"
             name = optimum.structure
-            yield f"Its IAE is {excess} that of the optimal {name} of equal robustness."
+            yield f"Its cost J is {excess} that of the optimal {name} of equal robustness."
         elif not self._refusal or not self.loop.pid.ki:
             yield note
         if (best := self.recommendation) and (cost := self.cost) and math.isfinite(cost):
             change = best.designs[best.structure].cost / cost - 1
             yield (
                 f"The recommended {best.structure}, with Ms = {best.loop.ms:.2f}, would "
-                f"{'raise' if change > 0 else 'cut'} the IAE by {abs(change):.0%}."
+                f"{'raise' if change > 0 else 'cut'} J by {abs(change):.0%}."
             )
 
     @property
@@ -138,8 +138,8 @@ class Check(Report):
         if pid.kd and not pid.tf and not self.process.sample_time:
             found.append(
                 "The derivative was taken as unfiltered, so the noise gain is infinite. Most "
-                f"controllers filter it: give {option('filter_ratio')} (often 10) or "
-                f"{option('tf')}."
+                "controllers filter it: add the filter to the settings, as in "
+                f"{option('filter_ratio', 10)}."
             )
         return tuple(found)
 

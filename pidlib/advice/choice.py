@@ -13,6 +13,7 @@ from .appraisal import NOISY, Appraisal
 from .designs import Designer
 from .remarks import mixed_signs
 from .search import Optimum
+from .wording import number
 
 Result = TypeVar("Result")
 Noted = tuple[Result, tuple[str, ...]]
@@ -150,7 +151,8 @@ def _preferred(
     if cut < _NO_GAIN:
         return "PI", "A derivative gains nothing within what was asked for."
     noise = pid.loop.mks / pi.loop.mks
-    trade = f"A derivative cuts the IAE by {cut:.0%} for {noise:.3g} times the noise gain"
+    price = "about the same" if round(noise, 1) == 1 else f"{number(noise, 2)} times the"
+    trade = f"Against the best PI, a PID cuts the cost J by {cut:.0%}, with {price} noise gain"
     # Whoever bounds the noise or asks for a speed has already weighed the noise.
     decades = 0.0 if request.mks or request.response_time else math.log10(noise)
     needed = max(_LEAST_CUT, 1 - (1 - _CUT_PER_DECADE) ** decades)
@@ -158,18 +160,18 @@ def _preferred(
     if not (request.mks or pid.process.fit):
         caveat = f" If the measurement is noisy, bound the noise gain with {option('mks')}."
     elif not request.mks and designs["PID"].bounds.mks < math.inf:
-        caveat = f" The noise in this log sets the bound on that gain; {option('mks')} changes it."
+        caveat = f" The noise in this log bounds the noise gain; {option('mks')} changes it."
     if cut < needed:
         caveat *= bool(pid.process.fit)
-        return "PI", f"{trade}, which only a cut of {needed:.0%} would justify.{caveat}"
+        return "PI", f"{trade}. That is too little to justify a derivative.{caveat}"
     if pid.noise_share > NOISY and noise > 1.5 and not request.mks:
         return "PI", (
             f"{trade}. With the noise in this log it would move the input by "
             f"{pid.input_noise:.3g} RMS, {pid.noise_share:.0%} of the step in the test; a PI "
             f"moves it by {pi.input_noise:.3g}. "
-            f"A lower {option('filter_ratio')} gives a quieter PID."
+            f"For a quieter PID, bound the noise gain with {option('mks')}."
         )
     if pid.highest_ms > max(_FRAGILE * designer.ms, 1.1 * pi.highest_ms):
         reach = f"reach Ms = {pid.highest_ms:.2f}" if pid.highest_ms < math.inf else "be unstable"
-        return "PI", f"{trade}, but within the fit's uncertainty the PID can {reach}."
-    return "PID", f"{trade}, more than the {needed:.0%} that justifies it.{caveat}"
+        return "PI", f"{trade}. But within the fit's uncertainty the PID can {reach}."
+    return "PID", f"{trade}. That is worth it.{caveat}"

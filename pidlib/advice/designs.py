@@ -13,7 +13,14 @@ from ..models.options import option
 from ..tuning.optimiser.bounds import Bounds
 from ..tuning.scoring import checked_terms
 from .process import Process
-from .search import Optimum, at_ratio, crossover, under_noise_bound, with_lower_gains
+from .search import (
+    Optimum,
+    at_ratio,
+    crossover,
+    under_noise_bound,
+    with_lower_gains,
+    with_real_zeros,
+)
 from .setpoint import SetpointStep
 
 USUAL_MS = 1.6
@@ -156,7 +163,8 @@ class Designer:
         elif structure == "PID" and not tied and process.noise:
             mks = max(_NOISE_SHARE / process.noise, other.loop.mks if other else 0.0)
             with suppress(PidlibError):  # a plant that needs its derivative may need the noise too
-                design = under_noise_bound(design, mks, tf) if design.loop.mks > mks else design
+                if design.loop.mks > mks:
+                    design = with_real_zeros(under_noise_bound(design, mks, tf))
         if tied and design.misses(ratio, 0.005) and (request.mks or controller.ratio_is_fixed):
             return with_lower_gains(design, ratio) or _none_with(structure, f"Tf = Td/{ratio:g}")
         return design

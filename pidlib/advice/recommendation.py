@@ -13,13 +13,14 @@ from ..identify import Fit
 from ..models import PID, PidlibError, Plant
 from ..models.plant import PlantLike
 from ..tuning.optimal import Design
-from ..tuning.scoring import Score
+from ..tuning.optimiser.bounds import Bounds
+from ..tuning.registry import RULES
+from ..tuning.scoring import Score, score_rule
 from . import choice, trust, wording
 from .appraisal import Appraisal
 from .designs import USUAL_MS, Designer, Request
 from .forms import action
 from .process import Process
-from .ranking import rule_scores
 from .remarks import remarks
 from .report import Report, Sections
 from .search import Optimum, under_noise_bound
@@ -89,7 +90,17 @@ class Recommendation(Report):
 
     @cached_property
     def rules(self) -> tuple[Score, ...]:
-        return tuple(rule_scores(self.plant, self.designs, self.ms_limit))
+        reference = self.designs[max(self.designs)]
+        search, tf = replace(reference.search, extra_delay=0.0), reference.pid.tf
+
+        def optimum(structure: str, ms: float, mt: float) -> Optimum:
+            near = self.designs.get(structure)
+            start = near.pid if near and not near.search.extra_delay else None
+            return search.best(structure, Bounds(ms, mt, math.inf), tf, start)
+
+        terms = self.plant, self.ms_limit, self.servo_weight, tf, search.loop, optimum
+        scores = [s for rule in RULES.values() if (s := score_rule(rule, *terms)).optimum]
+        return tuple(sorted(scores, key=lambda s: (s.structure, round(s.loss or 0, 3), s.rule)))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

@@ -53,9 +53,10 @@ def _on_speed(designer: Designer, design: Optimum) -> Iterator[str]:
     elif extra:
         yield (
             "With no delay, the model sets no sensible limit to the speed. A moderate default was "
-            f"chosen: the loop is tuned as if it had a delay of {process.time(extra)}, and its "
-            f"response time is {process.time(designer.response_time(design))}. To change that, "
-            f"give {levers}, or add the real delay."
+            "chosen: the loop is tuned to meet the bound on Ms even with a delay of "
+            f"{process.time(extra)}. Without that delay Ms is only {design.loop.ms:.2f}, and the "
+            f"response time is {process.time(designer.response_time(design))}. To change the "
+            f"speed, give {levers}, or add the real delay."
         )
     elif not (process.unsampled.delay or designer.request.mks) and (
         not process.sample_time or crossover(design) * process.time_scale > ABSURD

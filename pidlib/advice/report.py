@@ -1,5 +1,6 @@
 """Headings, paragraphs and tables, laid out for a terminal or a notebook."""
 
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from html import escape
@@ -8,6 +9,10 @@ from typing import NamedTuple
 WIDTH = 80
 
 Table = list[list[str]]  # the first row is the header, and the first column names the rows
+
+
+class Block(str):
+    """Lines to be pasted as they stand."""
 
 
 class Section(NamedTuple):
@@ -48,7 +53,9 @@ def as_text(sections: list[Section]) -> str:
     for title, parts in sections:
         lines += ["", title]
         for part in parts:
-            if isinstance(part, str):
+            if isinstance(part, Block):
+                lines += [f"    {printable(line)}" for line in part.splitlines()]
+            elif isinstance(part, str):
                 lines += _wrapped(part)
             else:
                 lines += ["", *_aligned(part), ""] if lines[-1] else [*_aligned(part), ""]
@@ -82,8 +89,15 @@ def as_html(sections: list[Section]) -> str:
     for title, parts in sections:
         html.append(f"<p><strong>{escape(title)}</strong></p>")
         for part in parts:
-            html.append(f"<p>{escape(part)}</p>" if isinstance(part, str) else _html_table(part))
+            html.append(_html_text(part) if isinstance(part, str) else _html_table(part))
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(html)}</div>'
+
+
+def _html_text(text: str) -> str:
+    if isinstance(text, Block):
+        return f"<pre>{escape(text)}</pre>"
+    # These are the backticks of `option`; any others may be a user's.
+    return "<p>" + re.sub(r"`(\w+=[^`]*)`", r"<code>\1</code>", escape(text)) + "</p>"
 
 
 def _html_table(table: Table) -> str:

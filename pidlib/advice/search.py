@@ -24,6 +24,7 @@ from ..tuning.optimiser.sampled import SampledProblem, bounds_hold
 _ROUNDS = 8
 _TOLERANCE = 3e-4
 _MOST_LAG = 0.8  # tf times the crossover frequency
+_PRICE_OF_REAL_ZEROS = 1.02  # times the cost
 _FILTER_STEPS = np.log(2) / (1, 2, 4, 8)
 
 # Changes in the logarithms of (kp, ki, kd).
@@ -186,6 +187,22 @@ def under_noise_bound(guide: Optimum, mks: float, tf: float | None) -> Optimum:
     else:
         raise failure
     return _downhill(best, lambda at, x: at.nearby(at.pid.tf * math.exp(x)), _FILTER_STEPS, (1, -1))
+
+
+def with_real_zeros(design: Optimum) -> Optimum:
+    """A PID that a series controller can take too, if that costs next to nothing."""
+    kp, ki, kd, tf = astuple(design.pid)
+
+    def most_kd(kp: float, ki: float) -> float:
+        return 0.999 * (kp - ki * tf) ** 2 / (4 * ki)  # just short of a double zero
+
+    if not (kd and 0.7 < most_kd(kp, ki) / kd < 1):
+        return design
+    gains = product(kp * np.linspace(1.02, 0.96, 7), ki * np.linspace(1, 0.94, 7))
+    others = (design.with_pid(PID(p, i, most_kd(p, i), tf)) for p, i in gains)
+    allowed = (other for other in others if bounds_hold(other.loop, design.bounds))
+    best = min(allowed, key=lambda other: other.cost, default=design)
+    return best if best.cost < _PRICE_OF_REAL_ZEROS * design.cost else design
 
 
 def with_lower_gains(

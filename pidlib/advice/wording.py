@@ -9,7 +9,7 @@ from ..models import Plant
 from ..models.notation import rounded
 from ..models.options import option
 from .controllers import CONTROLLERS
-from .report import Section, Table
+from .report import Block, Section, Table
 
 Values = dict[str, Any]
 
@@ -66,9 +66,8 @@ def _unit(values: Values) -> str:
 
 
 def plant_text(num: Iterable[float], den: Iterable[float], delay: float) -> str:
-    """The plant to four digits, as `Plant.parse` reads it."""
-    top, bottom, (wait,) = ([rounded(c, 4) for c in part] for part in (num, den, [delay]))
-    return str(Plant(top, bottom, wait))
+    """The plant in time-constant form, to four digits, as `Plant.parse` reads it."""
+    return f"{Plant(tuple(num), tuple(den), delay):.4g}"
 
 
 def _model(values: Values) -> Section:
@@ -111,8 +110,8 @@ def _settings(values: Values) -> Iterator[str | Table]:
             rows.append(row(name.title(), templates, forms[name].values()))
     if band:
         pb, repeats, _, td, tf = band.values()
-        templates = ("{} %", "{} repeats/min", "Td {} min", "Tf {} min")
-        rows.append(row("Proportional band", templates, (pb, repeats, td, tf)))
+        templates = ("PB {} %", "{} repeats/min", "Td {} min", "Tf {} min")
+        rows.append(row("Band", templates, (pb, repeats, td, tf)))
     yield rows
     if (weight := values["setpoint_weight"]) != 1:
         yield f"Set-point weight: b = {weight:g}, so that the proportional term acts on b r - y."
@@ -121,8 +120,8 @@ def _settings(values: Values) -> Iterator[str | Table]:
 
 def _named_settings(values: Values) -> Iterator[str]:
     controller = CONTROLLERS[values["controller"]]
-    for name, value in values["controller_settings"].items():
-        yield f"  {controller.line.format(name, _setting(value, 4))}"
+    settings = values["controller_settings"].items()
+    yield Block("\n".join(controller.line.format(name, _setting(v, 4)) for name, v in settings))
     notes = [f"For {controller.name}.", controller.note]
     if controller.full_output != 100:
         notes.append(
@@ -148,10 +147,11 @@ def _notes_on_forms(values: Values) -> Iterator[str]:
             "With kp = 0 there is no ideal form and no proportional band. A very small Kc, with "
             "Ti = Kc/ki and Td = kd/Kc, comes close."
         )
-    elif ideal["td"]:
-        ratio = f", with Tf = Td/{number(ideal['td'] / ideal['tf'])}" if ideal["tf"] else ""
-        yield f"The band row is the ideal form in minutes{ratio}."
-        if not forms["series"]:
+    else:
+        yield "The band row is the ideal form in minutes; PB is the proportional band."
+        if ideal["td"] and ideal["tf"]:
+            yield f"The ideal form has Tf = Td/{number(ideal['td'] / ideal['tf'])}."
+        if ideal["td"] and not forms["series"]:
             yield "This PID has complex zeros, so no series (interacting) controller can take it."
             if "PI" in values.get("options", ["PI"]):
                 yield f"Give one a PI ({option('structure', 'PI')}), never these ideal settings."

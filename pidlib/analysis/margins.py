@@ -2,13 +2,15 @@
 
 import math
 from cmath import phase
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy.optimize import brentq
 
 from ..models import polynomials as poly
 from .sensitivity import search_grid
 from .transfer import OpenLoop, squared_magnitude
+
+_AtFrequencies = list[tuple[float, float]]  # (value, frequency)
 
 
 @dataclass(frozen=True)
@@ -41,18 +43,20 @@ NO_MARGINS = Margins(gain=1.0, gain_reduction=1.0, phase=0.0, delay=0.0)
 
 
 def margins(loop: OpenLoop) -> Margins:
-    unit = loop.form.plant.unit
-    factors = _critical_gains(loop)
-    gain, phase_crossover = min((f for f in factors if f[0] > 1), default=(math.inf, None))
-    reduction = max((factor for factor, _ in factors if factor < 1), default=0.0)
     angles = [(phase(-_direction(loop, w)), w) for w in loop.crossovers]
+    found = worst_margins(_critical_gains(loop), angles, loop.form.plant.unit)
+    return found if abs(loop.at_infinity) < 1 else replace(found, delay=0.0)
+
+
+def worst_margins(factors: _AtFrequencies, angles: _AtFrequencies, unit: float) -> Margins:
+    """From the gain factors and the phase lags that put L on -1, at frequencies per `unit`."""
+    gain, phase_crossover = min((f for f in factors if f[0] > 1), default=(math.inf, None))
     angle, gain_crossover = min(((abs(a), w) for a, w in angles), default=(math.inf, None))
-    delay = min((a % math.tau / w for a, w in angles), default=math.inf)
     return Margins(
         gain=gain,
-        gain_reduction=reduction,
+        gain_reduction=max((factor for factor, _ in factors if 0 < factor < 1), default=0.0),
         phase=math.degrees(angle),
-        delay=delay * unit if abs(loop.at_infinity) < 1 else 0.0,
+        delay=unit * min((a % math.tau / w for a, w in angles), default=math.inf),
         gain_crossover=None if gain_crossover is None else gain_crossover / unit,
         phase_crossover=None if phase_crossover is None else phase_crossover / unit,
     )
@@ -64,7 +68,7 @@ def _direction(loop: OpenLoop, w: float) -> complex:
     return top * bottom.conjugate()
 
 
-def _critical_gains(loop: OpenLoop) -> list[tuple[float, float]]:
+def _critical_gains(loop: OpenLoop) -> _AtFrequencies:
     """(factor, frequency) wherever that factor on the gain puts L on -1."""
     found = []
     if loop.num[-1] * loop.den[-1] < 0:

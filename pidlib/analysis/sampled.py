@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, get_args
 
@@ -17,13 +17,14 @@ from .discrete.hold import HeldPlant
 from .discrete.pulse import Pulse, gain_crossovers, is_stable, sampled_plant, search_angles, under
 from .discrete.samples import SampledResponse, step_samples
 from .loop import Loop
-from .margins import NO_MARGINS, Margins
+from .margins import NO_MARGINS, Margins, worst_margins
 from .response import Kind, Response
 from .simulation import simulate
 from .zoom import first_crossing, lowest
 
 MAX_VARIANCE_SAMPLES = 400  # of delay; the work grows as its cube
 MAX_MARGIN_SAMPLES = 100_000
+_NUDGE = 1e-4  # of a gain, for a slope
 _DIPS = 12  # the deepest on the grid, which are refined
 _AS_CONTINUOUS = 1e-3  # radians a sample at the crossover; the responses then differ by about this
 
@@ -146,24 +147,9 @@ class SampledLoop:
         """As `Loop.margins`. The delay margin is the phase margin over its crossover frequency."""
         if not self.stable:
             return NO_MARGINS
-        factors = {angle: -1 / self._pulse(angle).real for angle in self._phase_crossovers()}
-        gain, phase_crossover = min(
-            ((factor, angle) for angle, factor in factors.items() if factor > 1),
-            default=(math.inf, None),
-        )
-        room = {angle: cmath.phase(-self._pulse(angle)) for angle in gain_crossovers(self._pulse)}
-        phase, gain_crossover = min(
-            ((abs(turn), angle) for angle, turn in room.items()), default=(math.inf, None)
-        )
-        delay = min((turn % math.tau / angle for angle, turn in room.items()), default=math.inf)
-        return Margins(
-            gain=gain,
-            gain_reduction=max((f for f in factors.values() if 0 < f < 1), default=0.0),
-            phase=math.degrees(phase),
-            delay=delay * self.sample_time,
-            gain_crossover=gain_crossover and gain_crossover / self.sample_time,
-            phase_crossover=phase_crossover and phase_crossover / self.sample_time,
-        )
+        factors = [(-1 / self._pulse(angle).real, angle) for angle in self._phase_crossovers()]
+        lags = [(cmath.phase(-self._pulse(angle)), angle) for angle in gain_crossovers(self._pulse)]
+        return worst_margins(factors, lags, self.sample_time)
 
     def iae(self, kind: Kind) -> float:
         """The sum of ``h |e|`` over all samples; inf if the error does not vanish."""
@@ -176,6 +162,22 @@ class SampledLoop:
         error, still = self._steps[int(kind == "input")], 1e-18
         signed = (self._held(still) if kind == "input" else 1) / (1 + self._pulse(still)) / still
         return self.sample_time * float(abs(error).sum() + abs(signed.imag - error.sum()))
+
+    def iae_gradient(self, kind: Kind) -> np.ndarray:
+        """The derivatives of `iae` by (kp, ki, kd), by central differences."""
+        pid = self.pid
+        if not (pid.ki and math.isfinite(self.iae(kind))):
+            raise PidlibError("The IAE has a gradient only for a stable loop with ki ≠ 0.")
+        # kp or kd may be 0, so they move by a share of the whole gain at the crossover.
+        w = max(gain_crossovers(self._pulse), default=math.pi) / self.sample_time
+        gain = abs(pid.kp) + abs(pid.ki) / w + abs(pid.kd) * w
+        slopes = []
+        for name, size in {"kp": gain, "ki": pid.ki, "kd": gain / w}.items():
+            step, value = _NUDGE * size, getattr(pid, name)
+            pids = (replace(pid, **{name: value + way * step}) for way in (1, -1))
+            above, below = (replace(self, pid=other).iae(kind) for other in pids)
+            slopes.append((above - below) / (2 * step))
+        return np.array(slopes)
 
     def _vanishes(self, kind: str) -> bool:
         return bool(self.pid.ki) or (kind != "input" and self.plant.integrators > 0)
@@ -278,6 +280,10 @@ class SampledLoop:
         # Where the curve passes through infinity, at an undamped pole, it crosses nothing.
         angles = [*crossings.tolist(), math.pi] + [0.0] * (0 not in self._pulse.poles)
         return [a for a in angles if abs((v := self._pulse(a)).imag) < 1e-4 * abs(v.real)]
+
+    def _repr_latex_(self) -> str:
+        continuous = Loop(self.plant, self.pid)._repr_latex_()
+        return rf"{continuous[:-1]}, \qquad h = {self.sample_time:g}$"
 
     def _limit_delay(self, limit: int, wanted: str) -> None:
         if self.plant.delay > limit * self.sample_time:

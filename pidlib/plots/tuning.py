@@ -166,7 +166,8 @@ def _responses(axes: np.ndarray, loops: list[tuple[Appraisal, dict[str, Any]]], 
         panel.set_ylim(min(values) - margin, max(values) + margin)
     low, high = axes[1].get_ylim()
     if not low <= (kick := max(kicks, key=abs, default=0.0)) <= high:
-        height, note = 0.06 if final > (low + high) / 2 else 0.86, f"derivative kick to {kick:.3g}"
+        height = 0.06 if final > (low + high) / 2 else 0.86
+        note = f"off scale: derivative kick to {kick:.3g}"
         axes[1].text(0.98, height, note, ha="right", fontsize=9, transform=axes[1].transAxes)
 
 

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from threading import RLock
 from typing import Any, Literal
 
@@ -83,16 +83,29 @@ def score_rules(
         except PidlibError as error:
             return error
 
-    scores = []
-    for rule in chosen_rules(rules):
-        try:
-            with _WARNINGS_LOCK:
-                score = _tuned(rule, plant, ms, tf)
-            scores.append(_judged(score, ms, servo_weight, optimum))
-        except Exception as error:  # a fault in one rule must not cost the results of the others
-            note = f"{type(error).__name__}: {error}"
-            scores.append(Score(rule.name, rule.structure, "error", note))
-    return scores
+    terms = plant, ms, servo_weight, tf, partial(Loop, plant), optimum
+    return [score_rule(rule, *terms) for rule in chosen_rules(rules)]
+
+
+def score_rule(
+    rule: Rule,
+    plant: Plant,
+    ms: float,
+    servo_weight: float,
+    tf: float,
+    close: Callable[[PID], Loop],
+    optimum: _Optimum,
+) -> Score:
+    """The rule's settings for `plant`, in the loop that `close` makes of them.
+
+    They are scored against ``optimum(structure, ms, mt)``.
+    """
+    try:
+        with _WARNINGS_LOCK:
+            score = _tuned(rule, plant, ms, tf, close)
+        return _judged(score, ms, servo_weight, optimum)
+    except Exception as error:  # a fault in one rule must not cost the results of the others
+        return Score(rule.name, rule.structure, "error", f"{type(error).__name__}: {error}")
 
 
 def checked_terms(ms: float, servo_weight: float) -> tuple[float, float]:
@@ -123,7 +136,7 @@ def chosen_rules(choices: Iterable[RuleChoice] | None) -> list[Rule]:
     return chosen
 
 
-def _tuned(rule: Rule, plant: Plant, ms: float, tf: float) -> Score:
+def _tuned(rule: Rule, plant: Plant, ms: float, tf: float, close: Callable[[PID], Loop]) -> Score:
     """The rule's loop, with its knob set for this Ms."""
     tried: list[PID] = []
 
@@ -131,7 +144,7 @@ def _tuned(rule: Rule, plant: Plant, ms: float, tf: float) -> Score:
         if not isinstance(pid, PID):
             raise TypeError(f"the rule returned {pid!r:.60}, not a PID")
         tried.append(pid)
-        return Loop(plant, replace(pid, tf=tf) if pid.kd and not pid.tf else pid)
+        return close(replace(pid, tf=tf) if pid.kd and not pid.tf else pid)
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PidlibWarning)

@@ -1,4 +1,6 @@
 import math
+import re
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,13 +13,16 @@ from pidlib import (
     PidlibError,
     Plant,
     SampledLoop,
+    check_settings,
     optimal_pid,
     recommend,
     simulate,
     step_response,
 )
 from pidlib.advice import trust
-from pidlib.identify import StepTest, fit_model
+from pidlib.advice.report import Block, Section, as_html
+from pidlib.advice.search import with_real_zeros
+from pidlib.identify import EXAMPLE_LOG, StepTest, fit_model, read_step_test
 
 LAG = Plant.parse("2exp(-s)/(5s+1)")
 
@@ -85,7 +90,7 @@ def test_an_unstable_plant_gets_the_action_of_its_controller_not_of_its_static_g
 @pytest.mark.parametrize(
     ("plant", "structure", "reason"),
     [
-        ("exp(-s)/(0.05s+1)", "PI", "would justify"),
+        ("exp(-s)/(0.05s+1)", "PI", "too little to justify"),
         ("(2s+1)exp(-s)/(s+1)", "PI", "gains nothing"),
         ("exp(-s)/s^2", "PID", "only choice. No PI"),
         ("1/(s+1)", "PI", "fast enough"),
@@ -138,6 +143,80 @@ def test_noise_in_the_log_turns_the_choice_to_pi():
     assert "noise in this log" in noisy.reason
     fixed = recommend(fitted(LAG, 0.15), filter_ratio=10)
     assert fixed.structure == "PI" and "quieter PID" in fixed.reason
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_real_zeros_are_preferred_only_where_they_cost_little(sign):
+    def best(plant, mks):
+        return recommend(f"{sign}*{plant}", structure="PID", mks=mks).designs["PID"]
+
+    near = best("0.8exp(-12s)/((60s+1)(21s+1))", 9.3)
+    near = near.with_pid(replace(near.pid, kd=1.01 * near.pid.kd, ki=1.03 * near.pid.ki))
+    with pytest.raises(PidlibError):
+        near.pid.as_series()
+    real = with_real_zeros(near)
+    assert real.pid.as_series().td > 0 and real.cost < 1.02 * near.cost
+    assert real.loop.ms < 1.602 and real.loop.mks < 9.32
+    ringing = best("exp(-s)/(s^2+s+1)", 5)
+    assert with_real_zeros(ringing) is ringing
+
+
+def test_a_series_controller_can_take_the_advice_on_the_example_log():
+    advice = recommend(fit_model(read_step_test(EXAMPLE_LOG)))
+    (free,) = advice.noise_tradeoff([advice.summary()["mks_limit"]])
+    assert advice.summary()["settings"]["series"]["td"] > 0
+    assert advice.designs["PID"].cost < 1.01 * free.cost
+
+
+def test_the_model_line_has_time_constants_and_parses_back():
+    plant = Plant.parse("-0.8exp(-12s)/((60s+1)(20s+1))")
+    text = re.search(r"G\(s\) = (.*)", str(recommend(plant)))[1]
+    assert "(60s+1)" in text.replace(" ", "")
+    assert Plant.parse(text)(0.1j) == pytest.approx(plant(0.1j))
+
+
+def test_html_has_one_block_to_paste_and_options_as_code():
+    html = recommend(LAG, controller="klipper")._repr_html_()
+    assert re.search(r"<pre>pid_Kp: \S+\npid_Ki: \S+\npid_Kd: \S+</pre>", html)
+    assert "<code>input_span=</code>" in html and "`" not in html
+    html = as_html([Section("", ["`a=<b>` in `T`", Block("<i>")])])
+    assert "<code>a=&lt;b&gt;</code> in `T`" in html and "<pre>&lt;i&gt;</pre>" in html
+
+
+def test_the_default_speed_says_why_ms_is_below_its_bound():
+    assert "Without that delay Ms is only 1.00" in recommend("1/(s+1)").warnings[0]
+
+
+def test_with_a_sample_time_every_loop_has_the_members_of_a_continuous_one():
+    check = check_settings(LAG, PID(0.8, 0.2), sample_time=0.2)
+    advice = check.recommendation
+    designs = [*advice.designs.values(), advice.tradeoff()["PID"][0], advice.rules[0].optimum]
+    arguments = {"open_loop": [0.1, 1], "sensitivity": 0.3}
+    for loop in (check.loop, advice.loop, advice.rules[0].loop, *(d.loop for d in designs)):
+        assert isinstance(loop, SampledLoop)
+        for name in {n for n in dir(Loop) if not n.startswith("_")}:
+            member = getattr(loop, name)
+            assert (
+                member(arguments.get(name, "input")) if callable(member) else member
+            ) is not None
+        step = loop.step("setpoint", 30)
+        assert step.at(30)[0] == pytest.approx(step.final, abs=0.1)
+        assert np.isfinite([step.overshoot, step.settling_time(), step.total_variation]).all()
+        assert "h = 0.2" in loop._repr_latex_()
+    for design in designs:
+        assert design.cost_of(design.pid) == pytest.approx(design.cost)
+        assert min(design.weights) > 0 and not design.integral_vanishes
+
+
+@pytest.mark.parametrize("h", [1e-3, 1e-2])
+@pytest.mark.parametrize("pid", [PID(1.2, 0.4, 0, 0.1), PID(1.5, 0.6, 0.5, 0.1)])
+def test_the_sampled_iae_gradient_tends_to_the_continuous_one(pid, h):
+    for kind in ("input", "output"):
+        exact = Loop(LAG, pid).iae_gradient(kind)
+        found = SampledLoop(LAG, pid, h).iae_gradient(kind)
+        assert found == pytest.approx(exact, abs=5 * h * abs(exact).max())
+    with pytest.raises(PidlibError, match="stable loop"):
+        SampledLoop(LAG, PID(1), h).iae_gradient("input")
 
 
 def test_the_input_noise_is_close_to_that_of_a_simulation():

@@ -1,5 +1,7 @@
 """The tuning chapter on other plants and logs, and its upload form without a browser."""
 
+import re
+
 import nbformat
 import numpy as np
 import papermill
@@ -9,6 +11,7 @@ from matplotlib import rc_context
 from pidlib import PidlibError, Plant, check_settings, recommend, step_response
 from pidlib.advice.wording import number
 from pidlib.identify import EXAMPLE_LOG, fit_model, read_step_test
+from pidlib.models.options import COLUMN_PARAMETERS
 from pidlib.plots.widgets.upload import UploadForm
 from tools.notebooks import BOOK, outputs
 
@@ -141,3 +144,9 @@ def test_the_form_names_an_old_ipywidgets(monkeypatch):
     monkeypatch.setattr("ipywidgets.__version__", "7.7.1")
     with pytest.raises(PidlibError, match="form needs ipywidgets 8 or later, and this is 7.7.1"):
         UploadForm()
+
+
+def test_every_option_that_a_message_names_is_a_parameter():
+    source = "".join(path.read_text("utf-8") for path in (BOOK.parent / "pidlib").rglob("*.py"))
+    named = {COLUMN_PARAMETERS.get(n, n) for n in re.findall(r"\boption\(['\"](\w+)", source)}
+    assert {"mks", "input_column"} <= named <= set(papermill.inspect_notebook(BOOK / "tune.ipynb"))

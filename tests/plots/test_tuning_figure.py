@@ -89,3 +89,10 @@ def test_thinning_keeps_a_spike():
 def test_anything_else_is_refused():
     with pytest.raises(PidlibError, match="Cannot draw"):
         plot_tuning("log.csv")
+
+
+def test_a_kick_that_leaves_the_axis_is_named():
+    advice = recommend("exp(-s)/((5s+1)(2s+1))")
+    axes, pid = plot_tuning(advice).axes[4], advice.pid
+    assert (kick := pid.kp + pid.kd / pid.tf) > axes.get_ylim()[1]
+    assert [text.get_text() for text in axes.texts] == [f"off scale: derivative kick to {kick:.3g}"]

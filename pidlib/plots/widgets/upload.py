@@ -15,7 +15,7 @@ from ...advice.recommendation import recommend
 from ...advice.report import as_html
 from ...identify import Fit, fit_model, read_step_test
 from ...models import PidlibError
-from ...models.options import options_spelt
+from ...models.options import COLUMN_PARAMETERS, as_parameter, options_spelt
 from ...studies.parameters import number_parameter
 from ..book.outputs import SHARPNESS, png, publish
 from ..tuning import plot_tuning
@@ -27,13 +27,7 @@ from .frames import DPI, image_html
 _LOG = [*signature(read_step_test).parameters, "model"][1:]
 _TUNING = [k for k in signature(recommend).parameters if k not in (*_LOG, "controller", "force")]
 _WORDS = ("time_unit", "decimal", "date_order", "encoding", "sheet", "model", "structure")
-_RENAMED = {name: f"{name}_column" for name in ("time", "input", "output")}
 _ALT = "The log with the fitted model, and the tuned loop if there is one."
-
-
-def as_parameter(name: str, value: object = None) -> str:
-    """An option as the form and the tuning chapter's parameters call it, for `options_spelt`."""
-    return f"“{_RENAMED.get(name, name)}{'' if value is None else f' = {value}'}”"
 
 
 @lru_cache(maxsize=1)  # another controller needs no new fit
@@ -54,7 +48,7 @@ class UploadForm:
         self.controller = widgets.Dropdown(options=names, description="controller")
         self.force = widgets.Checkbox(description="force")
         self.boxes = {
-            name: widgets.Text(description=_RENAMED.get(name, name), **look)
+            name: widgets.Text(description=COLUMN_PARAMETERS.get(name, name), **look)
             for name in (*_LOG, *_TUNING)
         }
         grid = widgets.Box([*self.boxes.values(), self.force], layout={"flex_flow": "row wrap"})
@@ -76,7 +70,7 @@ class UploadForm:
         given = {name: text for name, box in self.boxes.items() if (text := box.value.strip())}
         fit = advice = None
         try:
-            for name in [name for name in given if name not in (*_RENAMED, *_WORDS)]:
+            for name in [name for name in given if name not in (*COLUMN_PARAMETERS, *_WORDS)]:
                 given[name] = number_parameter(name, given[name], above=-math.inf)
             fit = _fitted(bytes(content), **{k: given.pop(k) for k in _LOG if k in given})
             given |= {"controller": self.controller.value, "force": self.force.value}
