@@ -215,7 +215,8 @@ def test_the_manual_names_every_option_of_the_help(run, capsys, command):
     with pytest.raises(SystemExit, match="0"):
         run(command, "-h")
     flags = {word for word in capsys.readouterr().out.split() if word in cli._TAKES_A_VALUE}
-    manual = (ROOT / "book/reference/cli.md").read_text("utf-8")
+    pages = (ROOT / "book/reference" / name for name in ("cli.md", "files.md"))
+    manual = "".join(page.read_text("utf-8") for page in pages)
     assert len(flags) > 10
     assert [flag for flag in flags if f"`{flag}" not in manual] == []
 
