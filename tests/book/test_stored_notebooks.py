@@ -137,4 +137,5 @@ def test_the_readme_gives_the_ledgers_counts(study):
     entries = [entry for entry in findings.ledger_entries(NOTEBOOKS) if entry.study == study]
     readme = (BOOK.parent / "README.md").read_text(encoding="utf-8")
     (row,) = [line for line in readme.splitlines() if f"(book/{study}.ipynb) |" in line]
+    assert f" {len(findings.ledger_entries(NOTEBOOKS))} printed results" in readme
     assert row.endswith(f"| {' | '.join(map(str, count_verdicts(entries).values()))} |")

@@ -11,14 +11,15 @@ from pidlib.studies import Ledger, number_parameter, plant_parameter
 from pidlib.studies.ledger import ledger_csv
 from pidlib.studies.printed import SIDE_CHAPTERS, STUDIES, chapter_rows, study_rows
 
+ROWS = {"foss2012": 171, "pappas2016": 338, "lumbar2006": 61, "foley2005": 82, "dalen2017": 271}
 NUMBER = "t3.1/case6/pid.iae-ys"  # printed as 0.43
 CLAIM = "s3.1/all/pid-beats-pi"
 
 
-def test_the_chapters_share_out_all_923_rows():
+def test_the_chapters_share_out_all_rows():
     ids = [(row.study, row.id) for name in [*STUDIES, *SIDE_CHAPTERS] for row in chapter_rows(name)]
-    assert len(ids) == len(set(ids)) == 923
-    assert [len(study_rows(study)) for study in STUDIES] == [171, 338, 61, 82, 271]
+    assert len(ids) == len(set(ids)) == sum(ROWS.values())
+    assert {study: len(study_rows(study)) for study in STUDIES} == ROWS
 
 
 @pytest.mark.parametrize(
