@@ -24,6 +24,7 @@ parts:
       - file: book/reference/cli
       - file: book/reference/controllers
       - file: book/reference/files
+      - file: book/reference/fitting
       - file: book/reference/api
       - file: book/reference/rules
       - file: book/reference/comparing

@@ -76,9 +76,10 @@ def examine(test: StepTest, asked: str) -> Findings:
     # it misses by little (and without spending a zero on a load), or nothing else is better.
     scores = {name: s for name, s in plain.scores.items() if STRUCTURES[name].zeros <= zeros}
     plain = plain._replace(scores=scores or plain.scores)
-    close = bool(scores and len(full.best.wander)) and plain.best.sign == full.best.sign
-    close &= full.best.structure.poles != "unstable"
-    close &= symptoms.slow_misfit(plain.best.residual) < _FOLLOWS
+    misfit = symptoms.slow_misfit(plain.best.residual)
+    unexplained = len(full.best.wander) or misfit < symptoms.resolution(record.y) / 3
+    close = bool(scores and unexplained) and plain.best.sign == full.best.sign
+    close &= misfit < _FOLLOWS and full.best.structure.poles != "unstable"
     from_rest = not control.automatic and (at_rest or not full.best.record.terms)
     wanted = simulable and (from_rest and (asked != "auto" or close) or evidence < 10)
     rivals = full.rivals + (plain.rivals if close else [])
