@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
@@ -22,8 +23,13 @@ FORWARDING = [path for path in SOURCES if TEXTS[path].startswith('"""A released 
 PARTS = [path for path in SOURCES if path not in (Path("pidlib/__init__.py"), *FORWARDING)]
 
 
+@cache
 def imports(path):
     """The dotted name of everything that a file imports, inside functions too."""
+    return list(_imports(path))
+
+
+def _imports(path):
     for node in ast.walk(ast.parse(TEXTS[path])):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -51,9 +57,13 @@ def module_name(path):
     return ".".join(path.with_suffix("").parts).removesuffix(".__init__")
 
 
+MODULES = set(map(module_name, SOURCES))
+
+
 def imported_modules(path):
-    known = set(map(module_name, SOURCES))
-    return {name if name in known else name.rpartition(".")[0] for name in imports(path)} & known
+    return {
+        name if name in MODULES else name.rpartition(".")[0] for name in imports(path)
+    } & MODULES
 
 
 def test_no_imports_run_in_a_circle():

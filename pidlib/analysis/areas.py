@@ -55,7 +55,7 @@ def characteristic_areas(plant: PlantLike) -> Areas:
 
     Examples
     --------
-    >>> characteristic_areas(Plant.parse("1/(s+1)^3"))
+    >>> characteristic_areas("1/(s+1)^3")
     Areas(a0=1.0, a1=3.0, a2=6.0, a3=10.0)
     """
     plant = as_plant(plant)

@@ -46,7 +46,7 @@ def delta_pi(plant: PlantLike, delta: float = 1.6, *, c: float = 2.5) -> PID:
 
     Examples
     --------
-    >>> kc, ti, _, _ = delta_pi(Plant.parse("exp(-s)/s"), delta=1.6).as_ideal()
+    >>> kc, ti, _, _ = delta_pi("exp(-s)/s", delta=1.6).as_ideal()
     >>> round(kc, 4), round(ti, 3)
     (0.4367, 5.725)
     """
@@ -73,7 +73,7 @@ def delta_pd(plant: PlantLike, delta: float = 1.6, *, c: float = 2.12, tf: float
 
     Examples
     --------
-    >>> kc, _, td, _ = delta_pd(Plant.parse("exp(-s)/s^2"), delta=1.6).as_ideal()
+    >>> kc, _, td, _ = delta_pd("exp(-s)/s^2", delta=1.6).as_ideal()
     >>> round(kc, 4), round(td, 3)
     (0.0794, 5.168)
     """
@@ -104,7 +104,7 @@ def delta_pid(
 
     Examples
     --------
-    >>> kc, ti, td, _ = delta_pid(Plant.parse("exp(-s)/s^2"), delta=1.6).as_ideal()
+    >>> kc, ti, td, _ = delta_pid("exp(-s)/s^2", delta=1.6).as_ideal()
     >>> round(kc, 4), round(ti, 2), round(td, 3)
     (0.0794, 10.96, 5.168)
     """

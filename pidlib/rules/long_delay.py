@@ -28,7 +28,7 @@ def syrcos_kookos(plant: PlantLike) -> PID:
 
     Examples
     --------
-    >>> [round(value, 3) for value in syrcos_kookos(Plant.parse("exp(-3s) / (s+1)")).as_ideal()]
+    >>> [round(value, 3) for value in syrcos_kookos("exp(-3s) / (s+1)").as_ideal()]
     [0.51, 2.127, 0.39, 0.0]
     """
     plant = as_plant(plant)

@@ -29,7 +29,7 @@ def imc_pidf(plant: PlantLike, tau_c: float) -> PID:
 
     Examples
     --------
-    >>> pid = imc_pidf(Plant.parse("-0.0098(s+0.25)/(s^2-0.04s+0.025)"), tau_c=6.66)
+    >>> pid = imc_pidf("-0.0098(s+0.25)/(s^2-0.04s+0.025)", tau_c=6.66)
     >>> [round(value, 2) for value in (pid.kp, pid.ki, pid.kd, pid.tf)]
     [-11.88, -1.38, -152.68, 4.0]
     """

@@ -91,7 +91,7 @@ def half_rule(plant: PlantLike, order: int = 1, tau_c: float | None = None) -> P
     >>> print(half_rule(Plant.parse("exp(-s) / ((5s+1)(3s+1)(s+1))")))
     exp(-3.5s) / (6.5s + 1)
     >>> print(half_rule(Plant.parse("2(15s+1) / ((20s+1)(s+1)(0.1s+1)^2)"), order=2))
-    1.5 exp(-0.05s) / (0.15s^2 + 1.15s + 1)
+    1.5 exp(-0.05s) / ((s + 1)(0.15s + 1))
     """
     return half_rule_model(plant, order, tau_c).to_plant()
 

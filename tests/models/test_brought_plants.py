@@ -45,6 +45,7 @@ def test_a_change_of_coordinates_changes_nothing(integrators, gain):
         assert plant(S) == pytest.approx(gain * true(S), rel=1e-5, abs=0)
 
 
+@pytest.mark.filterwarnings("ignore:Badly conditioned")
 @pytest.mark.parametrize("lags", [[1e9, 1], [1e12], [1e7, 1e7, 1], [1e4] * 5, [1e-4] * 4 + [1e3]])
 @pytest.mark.parametrize("convert", [control.tf, control.ss])
 def test_a_slow_lag_stays_a_lag(lags, convert):
