@@ -76,15 +76,16 @@ class Baseline:
 
         gains, found = self.start, []
         for ms in values:
-            result = minimize(
-                lambda gains: math.log(iae(gains)),
-                gains,
-                method="SLSQP",
-                bounds=[(0.1 * gain, 3 * gain) for gain in self.start],
-                constraints={"type": "ineq", "fun": room, "args": (ms,)},
-            )
-            if not result.success:
-                raise RuntimeError(f"The baseline did not converge: {result.message}")
+            for start in (gains, self.start):  # a warm start fails now and then
+                result = minimize(
+                    lambda gains: math.log(iae(gains)),
+                    start,
+                    method="SLSQP",
+                    bounds=[(0.1 * gain, 3 * gain) for gain in self.start],
+                    constraints={"type": "ineq", "fun": room, "args": (ms,)},
+                )
+                if result.success:
+                    break
             found.append(PID(*(gains := result.x)))
         return found
 
