@@ -20,6 +20,9 @@ _S = 1j * np.geomspace(0.25, 2, 40)  # where plants are compared, in units of th
 _ALIKE, _UNLIKE = 0.15, 1.3  # |log| of the ratio of two frequency responses
 _GUESSED_STEP = 1.3  # on the gain, if the only step came before the log
 _FRAGILE = 2.0  # Ms, on a plausible plant, of a loop that has 1.6 on the model
+_CREEPING = (
+    "The input travels far while the output stands still: the valve sticks, or a load drifts."
+)
 
 
 def judged(fit: Fit, estimate: Estimate, found: Findings, leaky: bool) -> Fit:
@@ -66,8 +69,9 @@ def judged(fit: Fit, estimate: Estimate, found: Findings, leaky: bool) -> Fit:
         step = 2 * np.ptp(test.input_history[1])
         reason = (
             f"{cause} Check the columns and the actuator. Then, in manual and from rest, step the "
-            f"input by about {short_text(step, '', 2)} (or as far as is safe), hold it for "
-            f"{_time(fit, watched)} or until the output has settled, and step back for as long."
+            f"input by about {short_text(step, '', 2)} (or as far as is safe), hold it until the "
+            "output has settled or ramps steadily (for at least 50 samples, or "
+            f"{_time(fit, 50 * test.sample_time)}), and step back for as long."
         )
         warnings = warnings or (cause,)
         return replace(fit, quality="unusable", quality_reason=reason, warnings=warnings)
@@ -100,12 +104,15 @@ def _flaw(
     unrepeated = gains.min() < 0.4 or (fault or len(odd)) and (delay > rise or len(best.wander))
     lone_jump = len(best.record.times) < 3 and delay > 20 * rise > 0
 
+    # No model suits a stuck valve, so rounding picks one of many poor fits. Go by the signals.
+    if control.creeping and not found.traced:
+        return _CREEPING
     if odd.min(initial=1) < 0.3 * odd.max(initial=1):
         return "The output follows only some moves of the input: the valve may stick."
     if control.automatic and (found.evidence < needed or adrift):
         return (
-            "The input only answers the output, so the log shows the controller and not the "
-            "process: the set point moves too little, or the valve sticks."
+            "The log shows how the controller reacts to the measurement, but not how the process "
+            "reacts to the controller: the set point moves too little, or the valve sticks."
         )
     if found.evidence < needed:
         return (
@@ -134,6 +141,8 @@ def _doubts(
             f"The moves of the input disagree about the gain; the likely cause is {cause}. "
             "Check the actuator, or test with steps up and down around the working point."
         )
+    if found.control.creeping:
+        yield f"{_CREEPING} Check the actuator."
     if guessed:
         yield (
             "The log begins at its only step, so the model rests on an estimate of the input "

@@ -4,12 +4,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..logs.record import StepTest
 from .noise import Noise
 from .record import EXCERPT_ROWS, Record, regression
 
 _WINDOWS = (9, 61)  # rows; a run of false readings stands out if it fills under a quarter of one
+
+
+def changes(values: np.ndarray, order: int = 1) -> np.ndarray:
+    """The differences, with exactly 0 for those that are only the computer's rounding."""
+    steps = np.diff(values, order)
+    return steps * (abs(steps) > 1e-9 * np.ptp(values))
 
 
 def scatter(values: np.ndarray) -> float:
@@ -19,7 +26,7 @@ def scatter(values: np.ndarray) -> float:
 
 def resolution(values: np.ndarray) -> float:
     """The least step between two readings, taken as at most a tenth of their range."""
-    steps = abs(np.diff(values))
+    steps = abs(changes(values))
     return float(steps[steps > 0].min(initial=0.1 * np.ptp(values)))
 
 
@@ -39,7 +46,7 @@ def outliers(values: np.ndarray) -> np.ndarray:
 
 def frozen(values: np.ndarray) -> np.ndarray:
     """Which values of a noisy signal repeat the one before for long, until it jumps to catch up."""
-    steps = np.diff(values)
+    steps = changes(values)
     ends = np.flatnonzero(steps)
     runs, stuck = np.diff(ends, prepend=-1), np.zeros(len(values), bool)
     noisy = np.mean(runs == 1) > 0.8 and np.mean(np.diff(np.sign(steps[ends])) != 0) > 0.3
@@ -77,13 +84,15 @@ class Control(NamedTuple):
     kick: float = 0.0  # its answer to the first error, as a share of the input's range
     unprovoked: bool = False  # the set point makes no step within the log
     regulating: bool = False  # the set point is logged, and neither moves nor starts far off
+    creeping: bool = False  # the input travels far while the output stands still
 
 
 def control_in(test: StepTest, kept: np.ndarray) -> Control:
     """A controller passes the measurement's jitter on to the input, within two rows."""
     t, u, y = test.t[kept], test.u[kept], test.y[kept]
-    bends, answers = (np.sign(np.diff(values, 2)) for values in (y, u))
-    moves, stepped = np.count_nonzero(answers), test.setpoint is not None and np.ptp(test.setpoint)
+    bends, answers = (np.sign(changes(values, 2)) for values in (y, u))
+    moves = np.count_nonzero(answers)
+    stepped = test.setpoint is not None and np.ptp(test.setpoint) > 1e-9 * np.ptp(y)
     if moves < 40:
         return Control()
     # The first of these is the other way round: the plant's answer to the input, a row later.
@@ -109,7 +118,16 @@ def control_in(test: StepTest, kept: np.ndarray) -> Control:
             stepped or test.setpoint is None and abs(np.diff(u)).max() > 0.2 * np.ptp(u)
         ),
         regulating=test.setpoint is not None and not stepped and off[0] < 0.6,
+        creeping=_idle_travel(u, y) > 0.55,
     )
+
+
+def _idle_travel(u: np.ndarray, y: np.ndarray) -> float:
+    """The most by which the input outruns the output in a third of the log, in their ranges."""
+    u, y = (np.array([part.mean() for part in np.array_split(v, 24)]) for v in (u, y))
+    travel = abs(u[8:-2] - u[:-10]) / (np.ptp(u) + 1e-200)
+    answer = np.ptp(sliding_window_view(y, 11), axis=1)  # watched a little longer, for the delay
+    return float(np.max(travel - answer / (np.ptp(y) + 1e-200)))
 
 
 def half_period(record: Record) -> float:
@@ -123,7 +141,7 @@ def half_period(record: Record) -> float:
 
 def block_size(record: Record, least: float) -> int:
     """How many samples to average: enough to make the record short, but not to blur the output."""
-    rows, fresh = min(len(record.t), record.t[-1]), np.mean(np.diff(record.y) != 0)
+    rows, fresh = min(len(record.t), record.t[-1]), np.mean(changes(record.y) != 0)
     repeats = min(2 / fresh, rows / 150) * (fresh < 0.75)  # a repeated reading is no new sample
     size = math.ceil(max(rows / EXCERPT_ROWS, repeats))
     blur: dict[int, float] = {}

@@ -11,6 +11,7 @@ import numpy as np
 from ..models import Plant
 from .noise import Noise
 from .record import Estimate
+from .symptoms import changes
 
 _EDGE = 2.0  # standard errors, for about 95 %
 
@@ -42,7 +43,8 @@ def _rounding_errors(y: np.ndarray, residual: np.ndarray) -> list[np.ndarray]:
 
     Each of the longest dwells gets an error of its own, less what the noise dithers away.
     """
-    gaps = np.diff(np.unique(y))
+    gaps = changes(np.sort(y))
+    gaps = gaps[gaps > 0]
     if not 3 <= len(gaps) < 0.7 * len(y):
         return []
     step = np.quantile(gaps, 0.2)

@@ -14,7 +14,7 @@ from pidlib import Loop, PidlibError, Plant, check_settings, recommend
 from pidlib.advice import trust
 from pidlib.analysis.open_loop import step_response
 from pidlib.cli import main
-from pidlib.identify import StepTest, fit_model, read_step_test
+from pidlib.identify import StepTest, fit_model, read_step_test, symptoms
 
 logs = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/_logs.py")))
 REAL = Path(__file__).parents[3] / "shared" / "step-tests"
@@ -26,6 +26,13 @@ T = np.arange(400.0)
 def fitted(kind):
     test, plant = logs.make_log(kind, 0)
     return fit_model(test), plant
+
+
+def nudged(test, seed):
+    """The log in other units, with each reading moved by a few ulp."""
+    ulps = 1 + 2.3e-16 * np.random.default_rng(seed).integers(-2, 3, len(test.t))
+    setpoint = None if test.setpoint is None else (1.8 * test.setpoint + 32) * ulps[::-1]
+    return replace(test, y=(1.8 * test.y + 32) * ulps, setpoint=setpoint)
 
 
 def step_test(plant=PLANT, extra=0.0):
@@ -98,10 +105,33 @@ def test_a_faulty_actuator_is_named_and_tuned_for_safely(kind, cause):
 def test_a_log_that_cannot_tell_is_refused(kind):
     fit, _ = fitted(kind)
     assert fit.quality == "unusable"
-    with pytest.raises(PidlibError, match=r"step the input by about .* hold it for .*`force=`"):
+    with pytest.raises(PidlibError, match=r"step the input by about .* hold it until .*`force=`"):
         recommend(fit)
     with pytest.raises(PidlibError, match="unusable"):
         check_settings(fit, {"kc": 1, "ti": 10})
+
+
+@pytest.mark.parametrize("nudge", range(3))
+def test_a_stuck_valve_is_refused_whatever_the_rounding(nudge):
+    """The valve slips once after the set point's step, too far, and the controller winds back."""
+    setpoint = 1.0 * (T >= 80)
+    y = 1.15 * step_response(Plant([1], [3, 1]), T - 88)
+    y += np.random.default_rng(0).normal(0, 0.1, len(T))
+    u = 0.1 * (setpoint - y) + 0.03 * np.cumsum(setpoint - y)
+    fit = fit_model(nudged(StepTest(T, 25 + u, 100 + y, setpoint=100 + setpoint), nudge))
+    assert fit.quality == "unusable" and "stands still" in fit.quality_reason
+
+
+@pytest.mark.parametrize("kind", ["compressed", "automatic, from the step", "fixed set point"])
+def test_equal_readings_stay_equal_under_rounding(kind):
+    test = logs.make_log(kind, 0)[0]
+
+    def signs(test):
+        control = symptoms.control_in(test, np.ones(len(test.t), bool))
+        step = symptoms.resolution(test.y) / np.ptp(test.y)
+        return *control, step, symptoms.frozen(test.y).sum(), symptoms.outliers(test.y).sum()
+
+    assert signs(nudged(test, 1)) == pytest.approx(signs(test))
 
 
 def test_a_trend_that_was_there_anyway_is_refused():
