@@ -108,7 +108,9 @@ class _Parser(argparse.ArgumentParser):
 
 def _flag(name: str, value: object = None) -> str:
     flags = {keyword: flag for flag, keyword in _KEYWORDS.items()}
-    return flags.get(name, f"--{name.replace('_', '-')}") + ("" if value is None else f" {value}")
+    return flags.get(name, f"--{name.replace('_', '-')}") + (
+        "" if value is None or value is True else f" {value}"
+    )
 
 
 def _keyword(flag: str) -> str:

@@ -219,6 +219,9 @@ def check_settings(
         )
     appraisal = Appraisal(process, process.search().loop(pid), b, c)
     try:
-        return Check(advise(process, request), appraisal, servo_weight, "")
+        best = advise(process, request)
     except PidlibError as error:
         return Check(None, appraisal, servo_weight, f"There is no recommendation. {error}")
+    if best.process.caution:  # it heads this report too
+        appraisal = replace(appraisal, process=best.process)
+    return Check(best, appraisal, servo_weight, "")

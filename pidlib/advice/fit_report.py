@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..identify.result import supported_text
 from .report import Section
 from .wording import number, plant_text
 
@@ -26,13 +27,15 @@ def fit_sections(values: dict[str, Any]) -> list[Section]:
     table = [
         ["", "Estimate", "Standard error"],
         *(
-            [name, number(value, 4), number(error, 2) if error < math.inf else "undetermined"]
+            [
+                name,
+                supported_text(value, error),
+                number(error, 2) if error < math.inf else "undetermined",
+            ]
             for name, value, error in estimates
         ),
     ]
-    tried = ", ".join(f"{name} {number(rms)}" for name, rms in values["candidates"].items())
-    residual = f"RMS residual: {number(values['rms'])}"
-    residual += f" (tried: {tried})." if len(values["candidates"]) > 1 else "."
+    residual = f"RMS residual: {number(values['rms'])}."
     return [
         Section(f"The fit is {values['quality']}", [values["quality_reason"]]),
         Section(f"Log: {values['samples']:,} samples", [" ".join(values["choices"])]),

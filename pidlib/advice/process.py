@@ -37,7 +37,8 @@ class Process:
     panel: Panel
     fit: Fit | None = None
     warnings: tuple[str, ...] = ()
-    caution: str = ""  # heads the report of an unusable fit that was forced
+    caution: str = ""  # heads the report of results that were forced from a fit
+    force: bool = False
 
     def __post_init__(self) -> None:
         sizes = [abs(c) for c in (*self.plant.num, *self.plant.den, self.plant.delay) if c]
@@ -84,7 +85,7 @@ class Process:
             )
         warnings = (caution, *warnings) if caution else warnings
         panel = Panel.of(controller, unit, *spans)
-        return cls(plant, h, unit, controller, panel, model, warnings, caution)._sampling()
+        return cls(plant, h, unit, controller, panel, model, warnings, caution, force)._sampling()
 
     def _sampling(self) -> "Process":
         """With a sample time, if none was given and the controller's law needs one."""

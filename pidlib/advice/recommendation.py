@@ -241,7 +241,7 @@ def recommend(
         The ranges that the controller shows as 0 to 100 %. They scale the reported settings,
         never `pid`. With no `input_span`, the plant's input is in the controller's own unit.
     force
-        Give settings from a fit that is judged unusable, under a warning.
+        Give settings, under a warning, from a fit that is judged unusable or too uncertain.
 
     Returns
     -------
@@ -282,9 +282,19 @@ def advise(process: Process, request: Request) -> Recommendation:
         return process.search(plant).loop(advice.pid).ms
 
     def trusted(ms: float) -> tuple[Recommendation, tuple[str, ...]]:
-        fit = process.fit
-        return trust.hedged(fit, ms, tune, peak) if fit else (tune(process.unsampled, ms), ())
+        if not process.fit or process.caution:  # what was forced, no hedge would make safe
+            return tune(process.unsampled, ms), ()
+        advice, notes = trust.hedged(process.fit, ms, tune, peak)
+        if process.fit.quality == "good":  # then a hedge is no cause for alarm
+            return replace(advice, reason=" ".join([advice.reason, *notes])), ()
+        return advice, notes
 
     asked = Designer(process, request, float(request.ms or USUAL_MS))
-    advice, notes = choice.at_usable_ms(asked, trusted)
+    try:
+        advice, notes = choice.at_usable_ms(asked, trusted)
+    except PidlibError:
+        if process.caution or not (process.force and process.fit):
+            raise
+        warnings = trust.UNHEDGED, *process.warnings
+        return advise(replace(process, caution=trust.UNHEDGED, warnings=warnings), request)
     return replace(advice, process=replace(advice.process, warnings=(*process.warnings, *notes)))

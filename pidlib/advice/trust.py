@@ -16,6 +16,14 @@ from ..models.options import option
 Result = TypeVar("Result")
 _LEEWAY = {"good": 5 / 3, "doubtful": 4 / 3}  # on Ms - 1: for 1.6, up to 2 and 1.8
 _ATTEMPTS = 6
+UNHEDGED = (
+    "No settings were found that are robust on all the models that the log supports. The "
+    "recommended ones were forced from the fitted model alone, and may make the loop unstable."
+)
+
+
+def _refusal(cause: str) -> PidlibError:
+    return PidlibError(f"{cause} To get settings all the same, give {option('force', True)}.")
 
 
 def admit(fit: Fit, force: bool) -> str:
@@ -23,10 +31,7 @@ def admit(fit: Fit, force: bool) -> str:
     if fit.quality != "unusable":
         return ""
     if not force:
-        raise PidlibError(
-            f"The fit is unusable. {fit.quality_reason} To get settings from it all the same, "
-            f"give {option('force')}."
-        )
+        raise _refusal(f"The fit is unusable. {fit.quality_reason}")
     return (
         "The fit is unusable, and these results were forced from it. They may make the loop "
         f"unstable. {fit.quality_reason}"
@@ -72,7 +77,7 @@ def hedged(
     tune: Callable[[Plant, float], Result],
     peak: Callable[[Result, Plant], float],
 ) -> tuple[Result, tuple[str, ...]]:
-    """A design that stays robust on every plausible plant, and warnings on what that took.
+    """A design that stays robust on every plausible plant, and a note on what that took.
 
     `tune(plant, ms)` designs for a plant and a bound, or raises `PidlibError`. It may be called
     a few times, with a lower bound or another plausible plant. `peak(result, plant)` is the Ms
@@ -80,8 +85,6 @@ def hedged(
     """
     plant = design_plant(fit)[0]
     first = tune(plant, ms)
-    if fit.quality == "unusable":  # it was forced, and no hedge would make it safe
-        return first, ()
     plants, limit = (plant, *plausible_plants(fit)), 1 + (ms - 1) * _LEEWAY[fit.quality]
 
     def worst(result: Result) -> tuple[float, Plant]:
@@ -112,7 +115,7 @@ def hedged(
                 f"{reached:.2f} on all of them.",
             )
         attempts.append((plant, lowered(bound, reached)))
-    raise PidlibError(
+    raise _refusal(
         f"No settings keep Ms within {limit:.2f} on all the models that the log supports. "
         f"{fit.quality_reason} Repeat the test with larger steps, or allow a higher {option('ms')}."
     )

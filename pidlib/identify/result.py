@@ -9,8 +9,16 @@ import numpy as np
 
 from ..logs.record import StepTest
 from ..models import Plant
-from ..models.notation import short_text
+from ..models.notation import rounded, short_text
 from .structures import STRUCTURES
+
+
+def supported_text(value: float, error: float) -> str:
+    """`value` down to the second digit of its standard error, in four digits at most."""
+    if not (value and 0 < error < math.inf):
+        return short_text(value, digits=4)
+    size, doubt = (math.floor(math.log10(abs(x))) for x in (value, rounded(error, 2)))
+    return short_text(round(value, 1 - doubt) + 0.0, digits=min(max(size - doubt + 2, 1), 4))
 
 
 class StandardErrors(TypedDict):
@@ -117,7 +125,7 @@ class Fit:
         def estimate(value: float, error: float, unit: str = "") -> str:
             if math.isinf(error):
                 return f"{value:.4g} {unit}".strip() + " (undetermined)"
-            return f"{value:.4g} ± {short_text(error, unit, 2)}"
+            return f"{supported_text(value, error)} ± {short_text(error, unit, 2)}"
 
         errors, unit = self.standard_errors, self.test.time_unit
         lags, leads = (

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..logs.record import StepTest
 from .noise import Noise
@@ -118,16 +117,16 @@ def control_in(test: StepTest, kept: np.ndarray) -> Control:
             stepped or test.setpoint is None and abs(np.diff(u)).max() > 0.2 * np.ptp(u)
         ),
         regulating=test.setpoint is not None and not stepped and off[0] < 0.6,
-        creeping=_idle_travel(u, y) > 0.55,
+        creeping=bool(_idle_travel(u, y) > 0.55),
     )
 
 
 def _idle_travel(u: np.ndarray, y: np.ndarray) -> float:
-    """The most by which the input outruns the output in a third of the log, in their ranges."""
+    """The most by which the input outruns the output, in their ranges, over a third or more."""
     u, y = (np.array([part.mean() for part in np.array_split(v, 24)]) for v in (u, y))
-    travel = abs(u[8:-2] - u[:-10]) / (np.ptp(u) + 1e-200)
-    answer = np.ptp(sliding_window_view(y, 11), axis=1)  # watched a little longer, for the delay
-    return float(np.max(travel - answer / (np.ptp(y) + 1e-200)))
+    u, y = u / (np.ptp(u) + 1e-200), y / (np.ptp(y) + 1e-200)
+    # The output is watched two parts longer, for the delay.
+    return max(abs(u[j] - u[i]) - np.ptp(y[i : j + 3]) for j in range(22) for i in range(j - 7))
 
 
 def half_period(record: Record) -> float:

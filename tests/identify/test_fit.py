@@ -16,6 +16,7 @@ from pidlib.analysis.open_loop import step_response
 from pidlib.identify import EXAMPLE_LOG, MODELS, StepTest, fit_model, read_step_test
 from pidlib.identify.held_response import held_response
 from pidlib.identify.record import Record
+from pidlib.identify.result import supported_text
 from pidlib.identify.search import polish, search
 from pidlib.identify.structures import STRUCTURES
 from pidlib.identify.uncertainty import noise_of, standard_errors
@@ -255,6 +256,14 @@ def test_bad_arguments():
         fit_model(record(FIRST_ORDER), "arx")
     with pytest.raises(PidlibError, match="read_step_test"):
         fit_model("log.csv")
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [(65.76, 16, "66"), (1234.5, 260, "1230"), (0.80123, 0.012, "0.801"), (-0.04, 30, "0")],
+)
+def test_no_digit_is_printed_that_the_error_does_not_support(value, error, text):
+    assert supported_text(value, error) == text
 
 
 def test_text_is_escaped_in_notebooks():

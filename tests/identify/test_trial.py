@@ -40,6 +40,11 @@ def step_test(plant=PLANT, extra=0.0):
     return StepTest(T, 40 + 10 * (T >= 40), 50 + 10 * step_response(plant, T - 40) + noise + extra)
 
 
+@cache
+def clean_fit():
+    return fit_model(step_test())
+
+
 @pytest.mark.parametrize(
     "kind",
     [
@@ -105,7 +110,9 @@ def test_a_faulty_actuator_is_named_and_tuned_for_safely(kind, cause):
 def test_a_log_that_cannot_tell_is_refused(kind):
     fit, _ = fitted(kind)
     assert fit.quality == "unusable"
-    with pytest.raises(PidlibError, match=r"step the input by about .* hold it until .*`force=`"):
+    with pytest.raises(
+        PidlibError, match=r"step the input by about .* hold it until .*`force=True`"
+    ):
         recommend(fit)
     with pytest.raises(PidlibError, match="unusable"):
         check_settings(fit, {"kc": 1, "ti": 10})
@@ -142,13 +149,13 @@ def test_a_trend_that_was_there_anyway_is_refused():
 def test_force_overrides_under_a_warning_at_the_top(tmp_path, capsys):
     test, path = step_test(extra=np.random.default_rng(1).normal(0, 25, len(T))), tmp_path / "a.csv"
     np.savetxt(path, np.c_[test.t, test.u, test.y], delimiter=",", header="t,OP,PV", comments="")
-    assert main(["tune", str(path)]) == 2 and "--force" in capsys.readouterr().err
+    assert main(["tune", str(path)]) == 2 and "give --force." in capsys.readouterr().err
     assert main(["tune", str(path), "--force"]) == 0
     assert "forced" in " ".join(capsys.readouterr().out.splitlines()[:3])
 
 
 def test_a_clean_step_is_good_and_says_what_it_cannot_show():
-    fit = fit_model(step_test())
+    fit = clean_fit()
     assert (fit.quality, fit.warnings, fit.predicted) == ("good", (), ())
     assert "One step in one direction" in fit.quality_reason
     assert recommend(fit).warnings == ()
@@ -208,6 +215,26 @@ class TestHedging:
     def test_every_plausible_plant_stays_robust(self, factor):
         nominal, worst, (note,) = self.hedged("doubtful", factor)
         assert nominal < 1.6 and 1.4 < worst <= 1.8 and "alone" in note
+
+    @staticmethod
+    def with_rival(quality, factor):
+        fit = clean_fit()
+        rival = Plant(np.multiply(fit.plant.num, factor), fit.plant.den, fit.plant.delay)
+        return replace(fit, quality=quality, plausible_plants=(rival,))
+
+    def test_a_hedge_on_a_good_fit_is_a_reason_and_no_warning(self):
+        advice = recommend(self.with_rival("good", 1.6), structure="PI")
+        assert advice.warnings == () and "model alone" in advice.reason and advice.loop.ms < 1.59
+
+    def test_force_overrides_a_failed_hedge_under_a_warning_at_the_top(self):
+        fit = self.with_rival("doubtful", -1)
+        with pytest.raises(PidlibError, match="No settings keep .*`force=True`"):
+            recommend(fit)
+        check = check_settings(fit, {"kc": 1, "ti": 40}, force=True)
+        assert check.recommendation.loop.ms == pytest.approx(1.6, rel=0.01)
+        for report in (check, check.recommendation):
+            assert report.warnings[0] == trust.UNHEDGED
+            assert " ".join(str(report).split()).index(trust.UNHEDGED) < 30
 
     def test_plants_of_either_sign_cannot_be_hedged(self):
         with pytest.raises(PidlibError, match="No settings keep Ms within 1.80"):
