@@ -33,7 +33,8 @@ def outliers(values: np.ndarray) -> np.ndarray:
     """Which values stand far from their neighbours; none if that is common in the signal."""
     from scipy.ndimage import percentile_filter
 
-    far, least = np.zeros(len(values), bool), max(5 * scatter(values), 2.5 * resolution(values))
+    # Not quite a half, so that no whole number of a coarse sensor's steps ties with the limit.
+    far, least = np.zeros(len(values), bool), max(5 * scatter(values), 2.501 * resolution(values))
     for size in (size for size in _WINDOWS if 2 * size <= len(values)):
         low, middle, high = (
             percentile_filter(values, p, size, mode="mirror") for p in (25, 50, 75)
@@ -146,7 +147,7 @@ def block_size(record: Record, least: float) -> int:
     blur: dict[int, float] = {}
     while size > max(least, 1) / 2 or not blur:
         means = record.y[: len(record.y) // size * size].reshape(-1, size).mean(axis=1)
-        blur[size] = max(abs(np.diff(means)).max(), 0.04)
+        blur[size] = max(abs(np.diff(means)).max().round(9), 0.04)  # a coarse sensor gives ties
         size //= 2
     return min(blur, key=blur.__getitem__)
 

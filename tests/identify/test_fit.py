@@ -6,7 +6,7 @@ from pathlib import Path
 import control
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 from scipy.signal import lfilter
@@ -75,7 +75,8 @@ def test_simulation_agrees_with_python_control(lags, integrators):
 
 @pytest.mark.parametrize("model", TRUTH)
 @pytest.mark.parametrize("moves", [STEP, STEPS])
-def test_exact_data_at_uneven_times(model, moves):
+def test_exact_data_at_uneven_times(only, model, moves):
+    only(*MODELS if moves is STEP else TRUTH)
     t = np.cumsum(np.random.default_rng(1).uniform(0.1, 0.9, 600))
     fit = fit_model(record(plant_of(*TRUTH[model]), t, moves))
     assert (fit.model, fit.warnings) == (model, ())
@@ -94,7 +95,13 @@ def test_noisy_data(model, pole):
     assert fit.rms == fit.candidates[model] and set(TRUTH) < set(fit.candidates) <= set(MODELS)
 
 
-@settings(max_examples=12, deadline=None, derandomize=True, database=None)
+@settings(
+    max_examples=12,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
 @given(
     st.floats(1, 150),
     st.floats(0, 1),
@@ -102,7 +109,8 @@ def test_noisy_data(model, pole):
     st.sampled_from([-1e6, -1, 1e-6]),
     st.sampled_from([1e-4, 1, 3600]),
 )
-def test_no_guess_is_needed_in_any_units(lag, ratio, delay, gain, unit):
+def test_no_guess_is_needed_in_any_units(only, lag, ratio, delay, gain, unit):
+    only()
     lags = [lag, lag * ratio] if ratio > 0.01 else [lag]
     test = record(plant_of(1, lags, delay))
     fit = fit_model(StepTest(unit * test.t + 1e3, test.u, gain * test.y), "soptd")
@@ -111,7 +119,9 @@ def test_no_guess_is_needed_in_any_units(lag, ratio, delay, gain, unit):
     assert (fit.delay + sum(fit.lags)) / unit == pytest.approx(delay + sum(lags), rel=0.02)
 
 
-def test_white_noise_gives_the_textbook_errors():
+def test_white_noise_gives_the_textbook_errors(only):
+    only()
+
     def curve(t, gain, lag, delay, offset):
         return offset + 5 * gain * (1 - np.exp(-np.maximum(t - 30 - delay, 0) / lag))
 
@@ -147,7 +157,8 @@ def test_two_standard_errors_cover_the_truth(kind):
 
 
 @pytest.mark.parametrize("model", TRUTH)
-def test_plausible_plants_span_the_uncertainty(model):
+def test_plausible_plants_span_the_uncertainty(only, model):
+    only(model)
     fit = fit_model(record(plant_of(*TRUTH[model]), noise=0.002), model)
     plants = fit.plausible_plants
     assert plants == fit_model(fit.test, model).plausible_plants
@@ -164,12 +175,14 @@ def test_equal_lags_and_no_delay():
     assert fit.lags == pytest.approx((20, 20), rel=1e-2)
 
 
-def test_an_edge_between_samples_leaves_the_delay_open_by_a_sample():
+def test_an_edge_between_samples_leaves_the_delay_open_by_a_sample(only):
+    only()
     fit = fit_model(record(plant_of(1, [0.001], 5.25)))
     assert abs(fit.delay - 5.25) < 2 * fit.standard_errors["delay"] < 0.6
 
 
-def test_a_busy_input_with_a_long_delay():
+def test_a_busy_input_with_a_long_delay(only):
+    only()
     rng = np.random.default_rng(2)
     u = np.repeat(np.append(0, rng.choice([-1.0, 1.0], 1999)), 4)
     pole = math.exp(-1 / 6)
@@ -180,7 +193,8 @@ def test_a_busy_input_with_a_long_delay():
 
 
 @pytest.mark.parametrize("model", ["foptd", "integrator"])
-def test_a_measured_input_with_jitter(model):
+def test_a_measured_input_with_jitter(only, model):
+    only(model)
     test = record(plant_of(*TRUTH[model]), t=0.05 * np.arange(6000), noise=0.002)
     jitter = np.random.default_rng(3).normal(0, 0.1, 6000)
     jitter[0] = 0.3
@@ -215,7 +229,8 @@ DOUBTFUL = {
 
 
 @pytest.mark.parametrize("words", DOUBTFUL)
-def test_warnings(words):
+def test_warnings(only, words):
+    only("integrator")
     fit = fit_model(*DOUBTFUL[words])
     assert any(words in warning for warning in fit.warnings), fit.warnings
     assert not np.isnan(errors(fit)).any()
@@ -266,7 +281,8 @@ def test_no_digit_is_printed_that_the_error_does_not_support(value, error, text)
     assert supported_text(value, error) == text
 
 
-def test_text_is_escaped_in_notebooks():
+def test_text_is_escaped_in_notebooks(only):
+    only()
     test = record(FIRST_ORDER)
     fit = fit_model(StepTest(test.t, test.u, test.y, warnings=("<script>",)), "foptd")
     assert "&lt;script&gt;" in fit._repr_html_() and "<script>" in str(fit)
@@ -292,12 +308,13 @@ def test_the_example_says_that_it_is_simulated_and_gives_its_model_back():
         ("motor-position-integrating.csv", {"output": "quadrature"}, 78.6),
     ],
 )
-def test_real_logs_meet_their_reference_fits(name, options, rms):
+def test_real_logs_meet_their_reference_fits(only, name, options, rms):
     test = read_step_test(LOGS / name, **options)
-    assert fit_model(test, "foptd").rms == pytest.approx(rms, rel=0.005)
     fit = fit_model(test)
     assert fit.rms < 1.005 * rms
     assert fit.integrators == ("integrating" in name)
+    only()
+    assert fit_model(test, "foptd").rms == pytest.approx(rms, rel=0.005)
     for option in options:
         with pytest.raises(PidlibError, match=f"`{option}"):
             read_step_test(LOGS / name)
