@@ -63,7 +63,7 @@ def _label(chapter: str, jupyter_anchor: str) -> str:
 
 def as_myst(text: str, chapter: str) -> str:
     """Bare numbers, real citations, and links to the labels that `with_labels` sets."""
-    text = NUMBER.sub(r"\2", text)
+    text = re.sub(r"(?<=\d) %", "\N{NO-BREAK SPACE}%", NUMBER.sub(r"\2", text))
     # "Foss (2012)" is part of the sentence, and "(Foss, 2012)" is an aside.
     text = CITATION.sub(lambda link: f"{{cite:{'tp'[link[1][0] == '(']}}}`{link[2]}`", text)
     return SECTION_LINK.sub(lambda link: f"](#{_label(link[1] or chapter, link[2])})", text)
