@@ -11,7 +11,6 @@ import numpy as np
 from ..analysis.discrete.digital import per_sample
 from ..models import PID, PidlibError
 from ..models.options import option
-from . import trust
 from .forms import action
 from .process import Process
 from .setpoint import SetpointStep
@@ -48,7 +47,7 @@ class Appraisal:
     @cached_property
     def worst_ms(self) -> float | None:
         """The highest Ms over the fit's uncertainty; inf if a plausible plant is unstable."""
-        plants = trust.plausible_plants(self.process.fit) if self.process.fit else ()
+        plants = self.process.fit.plausible_plants if self.process.fit else ()
         others = [self.process.search(plant).loop(self.pid).ms for plant in plants]
         return max(self.loop.ms, *others) if others else None
 

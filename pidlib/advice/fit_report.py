@@ -24,17 +24,10 @@ def fit_sections(values: dict[str, Any]) -> list[Section]:
         (f"Delay{unit}", values["delay"], errors["delay"]),
         ("Output at rest", values["offset"], errors["offset"]),
     ]
-    table = [
-        ["", "Estimate", "Standard error"],
-        *(
-            [
-                name,
-                supported_text(value, error),
-                number(error, 2) if error < math.inf else "undetermined",
-            ]
-            for name, value, error in estimates
-        ),
-    ]
+    table = [["", "Estimate", "Standard error"]]
+    for name, value, error in estimates:
+        doubt = number(error, 2) if error < math.inf else "undetermined"
+        table.append([name, supported_text(value, error), doubt])
     residual = f"RMS residual: {number(values['rms'])}."
     return [
         Section(f"The fit is {values['quality']}", [values["quality_reason"]]),

@@ -134,7 +134,7 @@ class Process:
     @property
     def noise(self) -> float:
         """The log's noise as a share of the step in its input; 0 without a log."""
-        return trust.noise_level(self.fit) / self.step_size if self.fit else 0.0
+        return self.fit.noise / self.step_size if self.fit else 0.0
 
     @property
     def step_size(self) -> float:

@@ -61,16 +61,6 @@ def design_plant(fit: Fit) -> tuple[Plant, tuple[str, ...]]:
     return Plant(plant.num, plant.den, least), (*fit.warnings, warning)
 
 
-def plausible_plants(fit: Fit) -> tuple[Plant, ...]:
-    """The plants that the worst Ms covers."""
-    return fit.plausible_plants
-
-
-def noise_level(fit: Fit) -> float:
-    """The log's scatter from one sample to the next, which leaves out slow model error."""
-    return fit.noise
-
-
 def hedged(
     fit: Fit,
     ms: float,
@@ -85,7 +75,7 @@ def hedged(
     """
     plant = design_plant(fit)[0]
     first = tune(plant, ms)
-    plants, limit = (plant, *plausible_plants(fit)), 1 + (ms - 1) * _LEEWAY[fit.quality]
+    plants, limit = (plant, *fit.plausible_plants), 1 + (ms - 1) * _LEEWAY[fit.quality]
 
     def worst(result: Result) -> tuple[float, Plant]:
         return max(((peak(result, p), p) for p in plants), key=lambda pair: round(pair[0], 6))

@@ -20,9 +20,7 @@ _S = 1j * np.geomspace(0.25, 2, 40)  # where plants are compared, in units of th
 _ALIKE, _UNLIKE = 0.15, 1.3  # |log| of the ratio of two frequency responses
 _GUESSED_STEP = 1.3  # on the gain, if the only step came before the log
 _FRAGILE = 2.0  # Ms, on a plausible plant, of a loop that has 1.6 on the model
-_CREEPING = (
-    "The input travels far while the output stands still: the valve sticks, or a load drifts."
-)
+_CREEPING = "The input travels far while the output stands still: a stuck valve, or a large load."
 
 
 def judged(fit: Fit, estimate: Estimate, found: Findings, leaky: bool) -> Fit:

@@ -19,7 +19,6 @@ from pidlib import (
     simulate,
     step_response,
 )
-from pidlib.advice import trust
 from pidlib.advice.report import Block, Section, as_html
 from pidlib.advice.search import with_real_zeros
 from pidlib.identify import EXAMPLE_LOG, StepTest, fit_model, read_step_test
@@ -234,7 +233,7 @@ def test_the_input_noise_is_close_to_that_of_a_simulation():
 def test_the_worst_ms_covers_the_plausible_plants_as_sampled():
     fit = fitted(LAG, 0.15)
     advice = recommend(fit, sample_time=0.2)
-    plants = trust.plausible_plants(fit)
+    plants = fit.plausible_plants
     worst = max(SampledLoop(plant, advice.pid, 0.2, integration="forward").ms for plant in plants)
     assert advice.summary()["worst_ms"] == pytest.approx(worst)
     assert worst > advice.loop.ms

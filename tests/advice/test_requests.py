@@ -8,7 +8,6 @@ import pytest
 from scipy.optimize import minimize
 
 from pidlib import PID, DigitalPID, Loop, PidlibError, Plant, optimal_pid, recommend, simulate
-from pidlib.advice import trust
 from pidlib.identify import EXAMPLE_LOG, fit_model, read_step_test
 
 LAG = "exp(-s)/(5s+1)"
@@ -85,7 +84,7 @@ def test_a_fixed_ratio_of_ten_is_too_noisy_for_the_example(fit):
 
 def test_a_log_sets_the_noise_bound(fit):
     advice = recommend(fit)
-    bound = 0.05 * np.ptp(fit.test.u) / trust.noise_level(fit)
+    bound = 0.05 * np.ptp(fit.test.u) / fit.noise
     assert advice.summary()["mks_limit"] == pytest.approx(bound)
     assert advice.structure == "PID" and 0.9 * bound < advice.loop.mks <= bound
     assert advice.designs["PID"].cost < 0.65 * advice.designs["PI"].cost

@@ -72,7 +72,9 @@ def test_an_unusable_log_fails_the_run_unless_it_is_forced(rerun, tmp_path):
     # It has no time column and begins at its step, so it is read only with both parameters.
     (tmp_path / "log.csv").write_text(table_text("OP,PV", U[10:], UNRELATED[10:]))
     reading = {"data": "log.csv", "dt": 2, "input_before": 0}
-    with pytest.raises(papermill.PapermillExecutionError, match="fit is unusable.*give “force”"):
+    with pytest.raises(
+        papermill.PapermillExecutionError, match="fit is unusable.*give “force = True”"
+    ):
         rerun("tune", force="false", **reading)
     opening = rerun("tune", force=True, **reading).texts[0]
     assert "the fit is unusable" in opening and "were forced" in opening and "Kc = " in opening
