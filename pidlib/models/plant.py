@@ -218,7 +218,7 @@ def _lags(plant: Plant, latex: bool, digits: int) -> tuple[str, str]:
     """Numerator and denominator in time-constant form; as polynomials if a root is complex."""
     if any(root.imag for root in (*plant.poles, *plant.zeros)):
         return _polynomials(plant, latex, digits)
-    unstable = sum(pole.real > 0 for pole in plant.poles)
+    unstable = sum(map(poly.in_right_half_plane, plant.poles))
     num = number_text(rounded(plant.gain * (-1) ** unstable, digits), latex)
     if leads := factors_text(plant.zeros, latex, digits, poles=False):
         num = {"1": "", "-1": "-"}.get(num, num) + leads

@@ -3,6 +3,7 @@
 from ..models import PID, PidlibError
 from ..models.errors import positive
 from ..models.plant import PlantLike, as_plant
+from ..models.polynomials import in_left_half_plane
 from ..tuning.registry import rule
 
 
@@ -35,7 +36,8 @@ def imc_pidf(plant: PlantLike, tau_c: float) -> PID:
     """
     plant = as_plant(plant)
     tau_c = positive("The closed-loop time tau_c", tau_c)
-    if len(plant.den) != 3 or len(plant.num) != 2 or plant.delay or plant.zeros[0].real >= 0:
+    suited = len(plant.den) == 3 and len(plant.num) == 2 and not plant.delay
+    if not (suited and in_left_half_plane(plant.zeros[0])):
         raise PidlibError(
             f"IMC-PIDF needs two poles, one left-half-plane zero and no delay, which {plant} "
             "does not have. Use optimal_pid, which takes any plant."

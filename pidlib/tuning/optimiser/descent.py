@@ -46,7 +46,7 @@ class Point(NamedTuple):
     curvature: np.ndarray | None = None
 
 
-class _Tangent(NamedTuple):
+class _CostPlane(NamedTuple):
     x: np.ndarray
     cost: float
     slope: np.ndarray
@@ -108,7 +108,7 @@ class Descent:
         (cost, slope), limits, units = outcome, self._limits(x), self._units(x)
         hessian = self._usual_curvature(units) if curvature is None else curvature
         best, radius, penalty, travelled = None, 1.0, 0.0, 0.0
-        tangents: deque[_Tangent] = deque(maxlen=_TANGENTS)
+        tangents: deque[_CostPlane] = deque(maxlen=_TANGENTS)
         for steps in range(_MAX_STEPS):
             # 1. Keep the best feasible point, and stop beside an optimum that is already known.
             violation = limits.violation
@@ -125,7 +125,7 @@ class Descent:
             step, chosen, multipliers, repaired = self._step(x, hessian, slope, limits, reach)
             rise = float(slope.dot(step))
             if tangents and repaired == 1:
-                here = _Tangent(x, cost, slope)
+                here = _CostPlane(x, cost, slope)
                 bent, bent_rise = self._across_kink(here, tangents, step, hessian, limits, reach)
                 # Tangents may shorten the search, but never end it.
                 downhill = bent_rise < multipliers.sum() * violation
@@ -175,11 +175,11 @@ class Descent:
             # 6. Keep the step if the merit fell, and resize the trust region.
             gained = cost - outcome[0] + penalty * (violation - trial_limits.violation)
             if gained <= 0:
-                tangents.append(_Tangent(trial, *outcome))
+                tangents.append(_CostPlane(trial, *outcome))
                 radius *= _SHRINK_IF_WORSE * min(length, 1)
                 continue
             if tangents:
-                tangents.append(_Tangent(x, cost, slope))
+                tangents.append(_CostPlane(x, cost, slope))
             x, (cost, slope), limits = trial, outcome, trial_limits
             travelled += length * radius
             if gained > _GOOD_STEP * promised:
@@ -199,8 +199,8 @@ class Descent:
 
     def _across_kink(
         self,
-        here: _Tangent,
-        tangents: Iterable[_Tangent],
+        here: _CostPlane,
+        tangents: Iterable[_CostPlane],
         step: np.ndarray,
         hessian: np.ndarray,
         limits: _Limits,
@@ -212,7 +212,7 @@ class Descent:
         curvature cannot describe that, but the higher of two tangents can.
         """
 
-        def above(other: _Tangent, step: np.ndarray) -> float:
+        def above(other: _CostPlane, step: np.ndarray) -> float:
             # The cost need not be convex, so a tangent from afar is trusted to come only so near.
             way = here.x - other.x
             drop = max(

@@ -203,15 +203,12 @@ class Problem:
     def _scanned(self, bounds: Bounds, signs: Signs) -> list[Point]:
         plain = is_plain(self.plant)
         # How many of the scan's best are simulated, and from how many of those a search starts.
-        tried, kept = (
-            (12, 3)
-            if not plain
-            else (4, 3)
-            if self.held
-            else (2, 1)
-            if self.integral_may_vanish
-            else (1, 1)
-        )
+        if not plain:
+            tried, kept = 12, 3
+        elif self.held:
+            tried, kept = 4, 3
+        else:
+            tried, kept = 2 if self.integral_may_vanish else 1, 1
         # Under very loose bounds the optimum lies well inside them.
         near = [min(b, 3.0) if math.isfinite(b) and not self.held else b for b in bounds[:2]]
         scanned = Bounds(near[0], near[1], bounds.mks)
@@ -219,7 +216,9 @@ class Problem:
         estimate = found.least_iae @ self.factors if self.factors else 1 / found.gains[:, 1]
         points = []
         for gains in found.gains[np.argsort(estimate)[:40]]:
-            if outcome := self._remembered(gains) if tried == 1 else self.log_cost(gains, False):
+            # A lone start is sure to be searched from, so its gradient will be needed.
+            outcome = self._remembered(gains) if tried == 1 else self.log_cost(gains, False)
+            if outcome:
                 points.append(Point(outcome[0], gains))
             if len(points) == tried:
                 break
