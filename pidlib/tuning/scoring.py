@@ -140,17 +140,20 @@ def _tuned(rule: Rule, plant: Plant, ms: float, tf: float, close: Callable[[PID]
     """The rule's loop, with its knob set for this Ms."""
     tried: list[PID] = []
 
-    def loop_of(pid: PID) -> Loop:
+    def tune(plant: Plant, *knob: float) -> PID:
+        pid = rule.function(plant, *knob)
         if not isinstance(pid, PID):
             raise TypeError(f"the rule returned {pid!r:.60}, not a PID")
         tried.append(pid)
-        return close(replace(pid, tf=tf) if pid.kd and not pid.tf else pid)
+        return replace(pid, tf=tf) if pid.kd and not pid.tf else pid
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PidlibWarning)
+    # Matching is far quicker with its own measure, which is the Ms of the continuous loop.
+    continuous = close(PID(kp=1)) == Loop(plant, PID(kp=1))
+    measure = None if continuous else lambda _, pid: close(pid).ms
+    with warnings.catch_warnings(record=True, action="always", category=PidlibWarning) as caught:
         try:
-            knob = rule.knob and match_knob(rule, plant, ms, lambda _, c: loop_of(c).ms)
-            loop = loop_of(rule.function(plant) if knob is None else rule.function(plant, knob))
+            knob = rule.knob and match_knob(replace(rule, function=tune), plant, ms, measure)
+            loop = close(tune(plant) if knob is None else tune(plant, knob))
         except PidlibError as error:
             status: Status = "misses Ms" if tried else "does not apply"
             return Score(rule.name, rule.structure, status, str(error))

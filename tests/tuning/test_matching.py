@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pidlib import PID, Loop, PidlibError, Plant, match_knob, match_ms, rules
+from pidlib.tuning import matching
+from pidlib.tuning.ms_bound import ms_at_least
 
 FIRST_ORDER = Plant.parse("exp(-s)/(5s+1)")
 
@@ -82,3 +84,53 @@ def test_an_unreachable_ms_gives_the_range():
 def test_bad_requests(rule, text, ms, cause):
     with pytest.raises(PidlibError, match=cause):
         match_ms(rule, Plant.parse(text), ms)
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        (rules.simc, "every setting of its knob gives Ms = 1.$"),
+        (lambda _, knob: rules.delta_pid("exp(-s)/s^2", knob - 1), "can reach is Ms up to 1.$"),
+    ],
+)
+def test_a_range_that_ends_at_one_is_put_plainly(rule, cause):
+    with pytest.raises(PidlibError, match=cause):
+        match_ms(rule, "1/(s+1)")
+
+
+AWKWARD = [
+    "exp(-s)/(5s+1)",
+    "exp(-s)/s",
+    "(2s+1)exp(-s)/(s+1)",
+    "(1-2s)/(s+1)^3",
+    "exp(-0.2s)/((s+1)(0.01s^2+0.0001s+1))",  # the grid of the bound steps over this resonance
+    "1/(s^2+1)",
+]
+
+
+@given(
+    st.sampled_from(AWKWARD), st.floats(-3, 1), st.floats(-4, 0), st.sampled_from([0, 0.01, 0.3])
+)
+def test_the_bound_is_never_above_ms(text, log_kp, log_ki, td):
+    plant, pid = Plant.parse(text), PID(10**log_kp, 10**log_ki, td * 10**log_kp)
+    assert ms_at_least(plant, pid) <= Loop(plant, pid).ms * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("text", AWKWARD)
+@pytest.mark.parametrize("ms", [1.2, 1.9])
+def test_the_bound_changes_no_answer(text, ms):
+    def answer(*measure):
+        try:
+            return match_knob(lambda _, knob: PID.ideal(1 / knob, 4 + knob), text, ms, *measure)
+        except PidlibError as error:
+            return str(error)
+
+    assert answer() == pytest.approx(answer(lambda plant, pid: Loop(plant, pid).ms))
+
+
+def test_ms_itself_is_computed_only_to_confirm(monkeypatch):
+    closed = []
+    monkeypatch.setattr(matching, "Loop", lambda *parts: closed.append(parts) or Loop(*parts))
+    plant = Plant.parse("exp(-1.3s)/((7s+1)(2s+1))")
+    pid = match_ms(rules.simc, plant, 1.45)
+    assert closed == [(plant, pid)]
