@@ -18,18 +18,20 @@ class PidlibWarning(UserWarning):
     """A result was returned, but there is a reason to doubt it."""
 
 
+def _shown(number: float) -> str:
+    return "NaN" if math.isnan(number) else str(number)
+
+
 def finite(name: str, value: object, *, allow_inf: bool = False) -> float:
     """`value` as a float; text, NaN and (unless allowed) infinity are refused."""
     try:
-        if isinstance(value, str | bytes | bool | complex):
+        if isinstance(value, (str, bytes, bool, complex)):
             raise TypeError
         number = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         raise PidlibError(f"{name} must be a real number, not {value!r:.60}.") from None
-    if math.isnan(number):
-        raise PidlibError(f"{name} is NaN; give a finite number.")
-    if math.isinf(number) and not allow_inf:
-        raise PidlibError(f"{name} is {number}; give a finite number.")
+    if not (math.isfinite(number) or (allow_inf and math.isinf(number))):
+        raise PidlibError(f"{name} is {_shown(number)}; give a finite number.")
     return number + 0.0  # turns -0.0 into 0.0
 
 
@@ -58,10 +60,7 @@ def finite_array(name: str, values: object, below: float = math.inf) -> np.ndarr
     except (TypeError, ValueError, OverflowError):
         raise PidlibError(f"{name} must be real numbers, not {values!r:.60}.") from None
     if len(bad := np.flatnonzero(~(abs(array) < below))):
-        value = array.flat[bad[0]]
-        raise PidlibError(
-            f"{name}[{bad[0]}] is {'NaN' if np.isnan(value) else value}; drop that sample."
-        )
+        raise PidlibError(f"{name}[{bad[0]}] is {_shown(array.flat[bad[0]])}; drop that sample.")
     return array
 
 

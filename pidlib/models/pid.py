@@ -115,12 +115,8 @@ def term_polynomials(
     """
     lag = [tf, 1.0] if derivative and tf else [1.0]
     origin = [0.0] if integral else []
-    numerators = [
-        lag + origin,
-        lag if integral else [0.0],
-        [1.0, 0.0] + origin if derivative else [0.0],
-    ]
-    return numerators, lag + origin
+    p, i, d = lag + origin, lag, [1.0, 0.0] + origin
+    return [p, i if integral else [0.0], d if derivative else [0.0]], lag + origin
 
 
 def numerator(gains: Sequence[float], terms: list[list[float]]) -> list[float]:
@@ -139,12 +135,8 @@ def transfer_function(pid: PID) -> tuple[list[float], list[float]]:
 
 
 def pid_latex(pid: PID) -> str:
-    kp, ki, kd, tf = (
-        number_text(abs(value), latex=True) for value in (pid.kp, pid.ki, pid.kd, pid.tf)
-    )
-    terms = [
-        (pid.kp, kp),
-        (pid.ki, rf"\frac{{{ki}}}{{s}}"),
-        (pid.kd, rf"\frac{{{kd}\,s}}{{{tf}\,s + 1}}" if pid.tf else rf"{kd}\,s"),
-    ]
+    gains = pid.kp, pid.ki, pid.kd
+    kp, ki, kd, tf = (number_text(abs(value), latex=True) for value in (*gains, pid.tf))
+    derivative = rf"\frac{{{kd}\,s}}{{{tf}\,s + 1}}" if pid.tf else rf"{kd}\,s"
+    terms = zip(gains, (kp, rf"\frac{{{ki}}}{{s}}", derivative), strict=True)
     return signed_sum(["-" * (gain < 0) + term for gain, term in terms if gain])

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -164,9 +164,7 @@ class Plant:
         return self.num[-1 - poly.zero_roots(self.num)] / self.den[-1 - poly.zero_roots(self.den)]
 
     def __str__(self) -> str:
-        # Lags that are no round numbers would take 12 digits each where the polynomial takes few.
-        factored, expanded = (_text(self, *form(self, False, 12)) for form in (_lags, _polynomials))
-        return factored if len(factored) <= len(expanded) + 12 else expanded
+        return _full_text(self)
 
     def __format__(self, spec: str) -> str:
         """``f"{plant:.3g}"`` is the time-constant form, where there is one, to three digits."""
@@ -233,6 +231,13 @@ def _text(plant: Plant, num: str, den: str) -> str:
     if re.fullmatch(r"s|(s|\([^()]*\))\^\d+", den):
         return f"{num} / {den}"
     return num if den == "1" else f"{num} / ({den})"
+
+
+@lru_cache(maxsize=16)  # a rule that refuses a plant names it at every setting of the knob
+def _full_text(plant: Plant) -> str:
+    # Lags that are no round numbers would take 12 digits each where the polynomial takes few.
+    factored, expanded = (_text(plant, *form(plant, False, 12)) for form in (_lags, _polynomials))
+    return factored if len(factored) <= len(expanded) + 12 else expanded
 
 
 def plant_latex(plant: Plant) -> str:

@@ -1,10 +1,8 @@
 """From a plant as MATLAB, LaTeX or a printed page writes it, to one plain formula."""
 
 import re
-from collections.abc import Callable
-from typing import NoReturn
 
-Fail = Callable[[str], NoReturn]
+from .errors import PidlibError
 
 _SIGNS = str.maketrans("−–×·⋅[]{}", "--***()()")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
@@ -25,16 +23,18 @@ _LATEX = {
 }
 
 
-def plain_formula(text: str, fail: Fail) -> str:
+def plain_formula(text: str) -> str:
     """Lower-case ASCII with round brackets. A backslash is left for each ``\\frac``."""
     text = _FOOTER.sub("", text.lower()).rstrip("; \t\r\n")
     for pattern, plain in _LATEX.items():
         text = re.sub(pattern, plain, text)
     if command := re.search(r"\\(?![dt]?frac)[a-z]*", text):
-        fail(f"{command[0]!r:.20} is not known; put numbers in place of symbols")
-    text = _TF.sub(_from_lists, _unstacked(text, fail))
+        raise PidlibError(f"{command[0]!r:.20} is not known; put numbers in place of symbols")
+    text = _TF.sub(_from_lists, _unstacked(text))
     if re.search(r"\btf\(", text):
-        fail("write tf([2], [5 1]), or tf([2], [5 1], 'InputDelay', 3); a plant is continuous")
+        raise PidlibError(
+            "write tf([2], [5 1]), or tf([2], [5 1], 'InputDelay', 3); a plant is continuous"
+        )
     text = re.sub(r"\\[dt]?frac", r"\\", _LEFT_SIDE.sub("", text))
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", text)
     return text.translate(_SUPERSCRIPTS).translate(_SIGNS)
@@ -51,17 +51,21 @@ def _from_lists(call: re.Match[str]) -> str:
     return f"(({polynomial(call[1])})/({polynomial(call[2])}){delay})"
 
 
-def _unstacked(text: str, fail: Fail) -> str:
+def _unstacked(text: str) -> str:
     """A fraction with its bar on a line of its own, where factors may stand beside the bar."""
     lines = [line for line in _LEFT_SIDE.sub("", text).splitlines() if line.strip()]
     bars = [(row, bar) for row, line in enumerate(lines) for bar in _BAR.finditer(line)]
     if not bars:
         # Read as one line, "1" over "(s+1)" would silently be a product.
-        if len(lines) > 1 and not all(map(_continues, lines, lines[1:])):
-            fail("it has several lines but no fraction bar; write it on one line with /")
+        if not all(map(_continues, lines, lines[1:])):
+            raise PidlibError(
+                "it has several lines but no fraction bar; write it on one line with /"
+            )
         return text
     if len(lines) != 3 or [row for row, _ in bars] != [1]:
-        fail("a fraction is read from three lines with one bar; write it on one line with /")
+        raise PidlibError(
+            "a fraction is read from three lines with one bar; write it on one line with /"
+        )
     (top, middle, bottom), bar = lines, bars[0][1]
     before = _LEFT_SIDE.sub("", middle[: bar.start()])
     return f"{before} (({top})/({bottom})) {middle[bar.end() :]}"

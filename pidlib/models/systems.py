@@ -36,8 +36,10 @@ def system_polynomials(system: Any) -> tuple[list[float], list[float]]:
         )
     if system.dt:
         raise PidlibError("The system is discrete in time; a Plant is continuous.")
+    of_control = hasattr(system, "ninputs")
+    if (system.ninputs * system.noutputs if of_control else system.inputs * system.outputs) != 1:
+        raise PidlibError("The system has several inputs or outputs; pick one: system[0, 0].")
     if hasattr(system, "A"):
-        _require_one_path(np.size(system.D))
         a, b, c, d = (finite_array(name, getattr(system, name)) for name in "ABCD")
         num, den = _from_state_space(a, b.ravel(), c.ravel(), d.item())
         rate = float(abs(matrix_balance(a, permute=False)[0]).max()) if a.size else 0.0
@@ -48,21 +50,13 @@ def system_polynomials(system: Any) -> tuple[list[float], list[float]]:
     return _with_roots_at_origin(num, rate), _with_roots_at_origin(den, rate)
 
 
-def _require_one_path(paths: int) -> None:
-    if paths != 1:
-        raise PidlibError("The system has several inputs or outputs; pick one: system[0, 0].")
-
-
 def _from_transfer_function(system: Any) -> tuple[list[float], list[float]]:
     if hasattr(system, "ninputs"):
-        _require_one_path(system.ninputs * system.noutputs)
         num, den = system.num[0][0], system.den[0][0]
+    elif hasattr(system, "gain"):  # SciPy's own conversion would drop a tiny gain
+        num, den = system.gain * np.poly(system.zeros), np.poly(system.poles)
     else:
-        _require_one_path(system.inputs * system.outputs)
-        if hasattr(system, "gain"):  # SciPy's own conversion would drop a tiny gain
-            num, den = system.gain * np.poly(system.zeros), np.poly(system.poles)
-        else:
-            num, den = system.num, system.den
+        num, den = system.num, system.den
     top, bottom = finite_array("The numerator", num), finite_array("The denominator", den)
     return poly.trim(top.ravel().tolist()), poly.trim(bottom.ravel().tolist())
 
