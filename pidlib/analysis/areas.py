@@ -31,11 +31,8 @@ class Areas(NamedTuple):
 
 
 def _divide(top: Polynomial, bottom: Polynomial) -> list[float]:
-    """The first terms of the ratio of two power series, lowest power first."""
-    ratio: list[float] = []
-    for k, term in enumerate(top):
-        ratio.append((term - sum(ratio[i] * bottom[k - i] for i in range(k))) / bottom[0])
-    return ratio
+    """The first four terms of the ratio of two power series, lowest power first."""
+    return np.polydiv([*top, 0.0, 0.0, 0.0], bottom)[0].tolist()
 
 
 def _series_in_minus_s(p: Polynomial) -> list[float]:
@@ -96,11 +93,10 @@ def areas_from_step(t: ArrayLike, y: ArrayLike, u: ArrayLike | None = None) -> A
     [1.0, 2.0, 4.0, 8.0]
     """
     times, output = samples("t", t, _LEAST_SAMPLES), samples("y", y, _LEAST_SAMPLES)
-    moves = (
-        np.eye(1, len(times))[0]
-        if u is None
-        else np.ediff1d(samples("u", u, _LEAST_SAMPLES), to_begin=0.0)
-    )
+    if u is None:
+        moves = np.eye(1, len(times))[0]
+    else:
+        moves = np.ediff1d(samples("u", u, _LEAST_SAMPLES), to_begin=0.0)
     _check_record(times, output, moves)
     first, last = np.flatnonzero(moves)[[0, -1]]
     output = output[first:] - output[: max(first, 1)].mean()
@@ -129,15 +125,14 @@ def _integrate(t: np.ndarray, y: np.ndarray, moves: np.ndarray, end: int) -> Are
         remainder = np.append(np.cumsum(strips[::-1])[::-1], 0.0)
         of_output.append(remainder[0])
     of_input = [moves @ t**k / math.factorial(k) for k in range(4)]
-    return Areas(*map(float, _divide(of_output, of_input)))
+    return Areas(*_divide(of_output, of_input))
 
 
 def _in_doubt(areas: Areas, check: Areas) -> bool:
     """Whether the doubt in A3 rivals A1 A2 - A0 A3, the small difference that gains divide by."""
     a0, a1, a2, a3 = areas
-    return abs(a0 * (a3 - check.a3)) > max(
-        _DOUBT_LIMIT * abs(a1 * a2 - a0 * a3), 1e-4 * abs(a1 * a2)
-    )
+    limit = max(_DOUBT_LIMIT * abs(a1 * a2 - a0 * a3), 1e-4 * abs(a1 * a2))
+    return abs(a0 * (a3 - check.a3)) > limit
 
 
 def _check_record(t: np.ndarray, y: np.ndarray, moves: np.ndarray) -> None:

@@ -146,27 +146,12 @@ class Response:
         if not self._complete:
             raise too_slow()
         terms = self._deviations[signal]
-        piece, x = self._with_turning_points(terms[None], np.ones(len(terms), dtype=int))
+        piece, x = _with_turning_points(terms[None], np.ones(len(terms), dtype=int))
         return self._time(piece, x), pieces.evaluate(terms, piece, x)
 
     def _time(self, piece: np.ndarray, x: np.ndarray) -> np.ndarray:
         start, end = self._borders[piece], self._borders[piece + 1]
         return np.where(x == 1, end, np.minimum(start + (end - start) * (x + 1) / 2, end))
-
-    @staticmethod
-    def _with_turning_points(
-        signals: np.ndarray, cells: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each piece cut into equal cells, with the signals' extrema put in between."""
-        piece = np.repeat(np.arange(len(cells)), cells + 1)
-        place = np.arange(len(piece)) - (np.cumsum(cells + 1) - cells - 1)[piece]
-        x = 2 * place / cells[piece] - 1
-        for terms in signals:
-            turning_piece, turning_x = pieces.turning_points(terms)
-            real = abs(terms[turning_piece, 1:]).max(axis=1) > 1e-13 * abs(terms).max()
-            piece, x = np.append(piece, turning_piece[real]), np.append(x, turning_x[real])
-        order = np.lexsort((x, piece))
-        return piece[order], x[order]
 
     def _settled_by(self) -> float:
         if not self._complete:
@@ -192,12 +177,25 @@ class Response:
         bend = abs(shown @ (pieces.DERIVATIVE @ pieces.DERIVATIVE @ pieces.ON_GRID[:, ::8]))
         cells = np.sqrt((bend.max(axis=2) / (ranges + 1e-300)).max(axis=0) / (2 * _CHORD_ERROR))
         cells = (cells * min(1, _MAX_SAMPLES / (cells.sum() + 1))).astype(int) + 4
-        piece, x = self._with_turning_points(shown, cells)
+        piece, x = _with_turning_points(shown, cells)
         t, values = self._time(piece, x), pieces.evaluate(shown, piece, x) + self._finals
         jumps = (abs(np.diff(values)) > 1e-6 * ranges).any(axis=0)
         keep = np.append(True, (t[1:] > t[:-1]) | jumps) & (t < t_end * (1 - 1e-12))
         y, u = np.column_stack([values[:, keep], self.at(t_end * (1 - 1e-12))])
         return np.append(t[keep], t_end), y, u
+
+
+def _with_turning_points(signals: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each piece cut into equal cells, with the signals' extrema put in between."""
+    piece = np.repeat(np.arange(len(cells)), cells + 1)
+    place = np.arange(len(piece)) - (np.cumsum(cells + 1) - cells - 1)[piece]
+    x = 2 * place / cells[piece] - 1
+    for terms in signals:
+        turning_piece, turning_x = pieces.turning_points(terms)
+        real = abs(terms[turning_piece, 1:]).max(axis=1) > 1e-13 * abs(terms).max()
+        piece, x = np.append(piece, turning_piece[real]), np.append(x, turning_x[real])
+    order = np.lexsort((x, piece))
+    return piece[order], x[order]
 
 
 def _follow(loop: OpenLoop, stable: bool, kind: Kind, t_end: float | None) -> Curves:

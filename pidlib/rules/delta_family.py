@@ -50,8 +50,7 @@ def delta_pi(plant: PlantLike, delta: float = 1.6, *, c: float = 2.5) -> PID:
     >>> round(kc, 4), round(ti, 3)
     (0.4367, 5.725)
     """
-    plant = as_plant(plant)
-    gain, delay = integrator_model(plant, integrators=1)
+    gain, delay = integrator_model(as_plant(plant), integrators=1)
     rate, ti = _rate_and_time(delay, delta, c)
     return PID.ideal(rate / gain, ti)
 
@@ -77,8 +76,7 @@ def delta_pd(plant: PlantLike, delta: float = 1.6, *, c: float = 2.12, tf: float
     >>> round(kc, 4), round(td, 3)
     (0.0794, 5.168)
     """
-    plant = as_plant(plant)
-    gain, delay = integrator_model(plant, integrators=2)
+    gain, delay = integrator_model(as_plant(plant), integrators=2)
     rate, td = _rate_and_time(delay, delta, c)
     return PID.ideal(rate / gain / td, td=td, tf=tf)
 
@@ -108,6 +106,5 @@ def delta_pid(
     >>> round(kc, 4), round(ti, 2), round(td, 3)
     (0.0794, 10.96, 5.168)
     """
-    plant = as_plant(plant)
     kc, _, td, tf = delta_pd(plant, delta, c=c, tf=tf).as_ideal()
     return PID.ideal(kc, positive("The ratio gamma", gamma) * td, td, tf)

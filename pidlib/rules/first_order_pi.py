@@ -2,6 +2,8 @@
 
 import math
 
+from scipy.optimize import brentq
+
 from ..models import PID, PidlibError, Plant
 from ..models.errors import non_negative, positive
 from ..models.plant import PlantLike, as_plant
@@ -114,20 +116,8 @@ def wang_shao(plant: PlantLike, alpha: float = 2.0) -> PID:
             f"The model of {plant} has no delay and so never lags by 90°, which Wang-Shao needs. "
             "Use rules.imc_pi."
         )
-    omega = _quarter_turn(lag / delay) / delay
+    highest = 2 / math.sqrt(delay) / math.sqrt(delay + lag)  # here it lags by more than 90°
+    omega = brentq(lambda w: delay * w - math.atan2(1, lag * w), 0, highest, xtol=1e-300)
     square = (lag * omega) ** 2
     ki = omega * math.sqrt(1 + square) / (alpha * gain)
     return PID(ki * (1 + 2 * square) / (omega**2 * (lag + delay * (1 + square))), ki)
-
-
-def _quarter_turn(ratio: float) -> float:
-    """The x at which x + arctan(ratio x) is π/2.
-
-    The left side is concave, so Newton's method climbs to the root from any start below it.
-    """
-    x = 1 / math.sqrt(1 + ratio)
-    while True:
-        step = (math.atan2(1, ratio * x) - x) / (1 + ratio / (1 + (ratio * x) ** 2))
-        x += step
-        if not step > 1e-14 * x:
-            return x

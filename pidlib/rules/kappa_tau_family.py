@@ -48,8 +48,7 @@ def kappa_tau_pi(plant: PlantLike, ms: float = 1.4) -> PID:
     >>> round(pid.kp, 2), round(pid.ki, 2)
     (1.22, 0.72)
     """
-    plant = as_plant(plant)
-    return _from_table(plant, ms, _PI)
+    return _from_table(as_plant(plant), ms, _PI)
 
 
 def kappa_tau_pid(plant: PlantLike, ms: float = 1.4) -> PID:

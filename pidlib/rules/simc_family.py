@@ -37,14 +37,9 @@ def simc(plant: PlantLike, tau_c: float | None = None) -> PID:
     :math:`k_i = 1/(k(\tau_c+\theta))`. A plant with as many zeros as poles gets `simc_pi`, since
     it cannot bear a derivative. Range: stable or integrating plants that do not oscillate.
 
-    Parameters
-    ----------
-    plant
-        Any plant that `half_rule` takes.
-    tau_c
-        The closed-loop time constant, zero or more. The default is the delay of the reduced
-        model, which gives Ms = 1.59 to 1.70 on a first-order plant. Where strong leads make that
-        default unstable, there is a `PidlibWarning`.
+    The closed-loop time constant `tau_c` is zero or more. The default is the delay of the reduced
+    model, which gives Ms = 1.59 to 1.70 on a first-order plant. Where strong leads make that
+    default unstable, there is a `PidlibWarning`.
 
     Examples
     --------
@@ -157,15 +152,8 @@ def k_simc(plant: PlantLike, lam: float | None = None, *, order: int = 2) -> PID
     Integrators are the limit of a long lag. Range: as for `simc`, and also stable second-order
     plants without zeros, however little damped.
 
-    Parameters
-    ----------
-    plant
-        The plant.
-    lam
-        The closed-loop time constant :math:`\lambda`, above zero. The default is the delay of
-        the reduced model.
-    order
-        1 reduces any plant to first order.
+    The closed-loop time constant `lam` (:math:`\lambda`) is above zero, and by default the delay
+    of the reduced model. ``order=1`` reduces any plant to first order.
 
     Examples
     --------
@@ -173,7 +161,8 @@ def k_simc(plant: PlantLike, lam: float | None = None, *, order: int = 2) -> PID
     Settings(kc=2.0, ti=5.0, td=1.0, tf=0.0)
     """
     plant = as_plant(plant)
-    if order == 2 and _is_stable_second_order(plant):
+    two_poles_alone = len(plant.num) == 1 and len(plant.den) == 3
+    if order == 2 and two_poles_alone and all(map(in_left_half_plane, plant.poles)):
         return _k_simc_second_order(plant, _lam(lam, plant.delay))
     model = k_simc_model(plant, order, lam)
     time = _lam(lam, model.delay)
@@ -220,7 +209,6 @@ def k_simc_filter(plant: PlantLike, lam: float | None = None) -> Plant:
     >>> print(k_simc_filter(Plant.parse("exp(-s) / s"), lam=2))
     (5s + 1) / (10s + 1)
     """
-    plant = as_plant(plant)
     model = k_simc_model(plant, 1, lam)
     lam = _lam(lam, model.delay)
     return Plant([2.5 * lam, 1], [5 * lam, 1]) if model.tau1 > 5 * lam else Plant([1], [1])
@@ -256,14 +244,6 @@ def _k_simc_second_order(model: Plant, lam: float) -> PID:
     ti = min(b / c if c else math.inf, 7.07 * lam)
     td = min(a / b if b else math.inf, 3.54 * lam)
     return PID.ideal(a / model.num[0] / td / (lam + model.delay), ti, td)
-
-
-def _is_stable_second_order(plant: Plant) -> bool:
-    return (
-        len(plant.num) == 1
-        and len(plant.den) == 3
-        and all(in_left_half_plane(p) for p in plant.poles)
-    )
 
 
 def _checked(plant: Plant, pid: PID, knob: float | None) -> PID:

@@ -29,8 +29,7 @@ def ziegler_nichols_pi(plant: PlantLike) -> PID:
     >>> [round(x, 3) for x in ziegler_nichols_pi(Plant.parse("1/(s+1)^3")).as_ideal()[:2]]
     [3.6, 3.023]
     """
-    plant = as_plant(plant)
-    gain, period = _ultimate_cycle(plant)
+    gain, period = _ultimate_cycle(as_plant(plant))
     return PID.ideal(0.45 * gain, period / 1.2)
 
 
@@ -70,18 +69,15 @@ def ziegler_nichols_step_pi(plant: PlantLike) -> PID:
     >>> [round(x, 3) for x in ziegler_nichols_step_pi(Plant.parse("exp(-3s)/(9s+1)")).as_ideal()]
     [2.7, 10.0, 0.0, 0.0]
     """
-    plant = as_plant(plant)
-    slope, lag = _reaction_curve(plant)
+    slope, lag = _reaction_curve(as_plant(plant))
     return PID.ideal(0.9 / (slope * lag), lag / 0.3)
 
 
 @rule("Ziegler-Nichols step PID", structure="PID", knob=None)
 def ziegler_nichols_step_pid(plant: PlantLike) -> PID:
-    r"""Ziegler-Nichols PID in ideal form. Symbols and range as for `ziegler_nichols_step_pi`.
+    r"""Ziegler-Nichols PID, ideal form. Symbols, range and source: `ziegler_nichols_step_pi`.
 
     .. math:: K_c = \frac{1.2}{RL}, \quad \tau_I = 2L, \quad \tau_D = L/2
-
-    Source: Ziegler and Nichols (1942), as textbooks give it.
 
     Examples
     --------

@@ -1,13 +1,12 @@
 """Every rule on many plants, in parallel, as a table."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.loop import Loop
 from ..models import PID, PidlibError, Plant
-from ..models.plant import as_plant
 from ..models.systems import is_system
 from .registry import Rule
 from .scoring import Score, checked_terms, chosen_rules, score_rules
@@ -15,12 +14,12 @@ from .scoring import Score, checked_terms, chosen_rules, score_rules
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_WORDS = ("plant", "rule", "structure", "status")
+_Row = dict[str, Any]
 _NUMBERS = (
     *("loss", "cost", "optimal_cost", "ms", "mt", "knob", "kp", "ki", "kd", "tf"),
     *("iae_output", "iae_input", "optimal_iae_output", "optimal_iae_input"),
 )
-_REMARKS = ("note", "warning")
+_COLUMNS = ("plant", "rule", "structure", "status", *_NUMBERS, "note", "warning")
 
 
 def compare_rules(
@@ -96,8 +95,7 @@ def compare_rules(
     results = Parallel(n_jobs=workers, return_as="generator")(tasks)
     shown = tqdm(results, total=len(named), unit="plant", disable=not progress)
     rows = [row for plant_rows in shown for row in plant_rows]
-    table = pd.DataFrame(rows, columns=[*_WORDS, *_NUMBERS, *_REMARKS])
-    return table.astype(dict.fromkeys(_NUMBERS, float))
+    return pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_NUMBERS, float))
 
 
 def _named(plants: Any) -> list[tuple[Any, Any]]:
@@ -120,34 +118,24 @@ def _workers(n_jobs: int | None, tasks: int) -> int:
     return int(n_jobs)
 
 
-def _rows(
-    name: Any, plant: Any, rules: list[Rule], ms: float, servo_weight: float
-) -> list[tuple[Any, ...]]:
+def _rows(name: Any, plant: Any, rules: list[Rule], ms: float, servo_weight: float) -> list[_Row]:
     try:
-        plant = as_plant(plant)
-    except PidlibError as error:
-        scores = [Score(rule.name, rule.structure, "error", str(error)) for rule in rules]
-    else:
         scores = score_rules(plant, ms, rules=rules, servo_weight=servo_weight)
-    return [(name, s.rule, s.structure, s.status, *_numbers(s), s.note, s.warning) for s in scores]
+    except PidlibError as error:  # it is no plant
+        scores = [Score(rule.name, rule.structure, "error", str(error)) for rule in rules]
+    return [{"plant": name} | _row(score) for score in scores]
 
 
-def _numbers(score: Score) -> list[float]:
-    found = {"loss": score.loss, "cost": score.cost, "knob": score.knob}
+def _row(score: Score) -> _Row:
+    row = {name: getattr(score, name, None) for name in _COLUMNS if name != "plant"}
+    loops = {}
     if loop := score.loop:
-        found |= {name: getattr(loop.pid, name) for name in ("kp", "ki", "kd", "tf")}
-        found |= {"ms": loop.ms, "mt": loop.mt}
-        found["iae_output"], found["iae_input"] = _iaes(loop)
+        row |= asdict(loop.pid) | {"ms": loop.ms, "mt": loop.mt}
+        loops["iae"] = loop
     if best := score.optimum:
-        found["optimal_cost"] = best.cost
-        found["optimal_iae_output"], found["optimal_iae_input"] = _iaes(best.loop)
-    return [math.nan if (value := found.get(name)) is None else value for name in _NUMBERS]
-
-
-def _iaes(loop: Loop) -> Iterator[float]:
-    """An IAE that is no part of the cost may be one that the engine cannot follow to its end."""
-    for kind in ("output", "input"):
-        try:
-            yield loop.iae(kind)
-        except PidlibError:
-            yield math.nan
+        row["optimal_cost"], loops["optimal_iae"] = best.cost, best.loop
+    for column, loop in loops.items():
+        for kind in ("output", "input"):
+            with suppress(PidlibError):  # an IAE outside the cost may be too slow to follow
+                row[f"{column}_{kind}"] = loop.iae(kind)
+    return row

@@ -125,23 +125,13 @@ def fit_integrator(
     return fit
 
 
-def integrator_model(plant: Plant, integrators: int) -> tuple[float, float]:
-    """The gain and the delay of the integrating model that stands for `plant` in a rule."""
-    gain, delay = _integrator_model(plant, integrators)
-    if delay <= 0:
-        raise PidlibError(
-            f"The integrating model of {plant} has no delay, so a margin relative to it would give "
-            "an infinite gain. Add the loop's real delay, such as half the sampling interval."
-        )
-    return gain, delay
-
-
 # A refusal is not cached, and matching an Ms meets it at every setting of the knob.
 _tangent = lru_cache(maxsize=16)(steepest_tangent)
 
 
 @lru_cache(maxsize=256)
-def _integrator_model(plant: Plant, integrators: int) -> tuple[float, float]:
+def integrator_model(plant: Plant, integrators: int) -> tuple[float, float]:
+    """The gain and the delay of the integrating model that stands for `plant` in a rule."""
     _require_model(plant, integrators)
     undelayed, delay = _split_off_delay(plant)
     if plant.integrators == 2:  # the slope of its response ramps: take that ramp's tangent
@@ -155,11 +145,16 @@ def _integrator_model(plant: Plant, integrators: int) -> tuple[float, float]:
             f"The step response of {plant} starts with a slope, as a first-order one does, "
             f"so no parabola fits it. Use {way_out}."
         )
-    if window in (0, math.inf):  # in either limit the fit is the tangent
-        return tangent.slope, delay + tangent.lag
-    t = np.linspace(0, window, _MODEL_SAMPLES)
-    fit = _least_squares(t, step_response(undelayed, t), integrators, (-math.inf, math.inf))
-    return fit.gain, delay + fit.delay
+    if window not in (0, math.inf):  # in either limit the fit is the tangent
+        t = np.linspace(0, window, _MODEL_SAMPLES)
+        fit = _least_squares(t, step_response(undelayed, t), integrators, (-math.inf, math.inf))
+        return fit.gain, delay + fit.delay
+    if delay + tangent.lag <= 0:
+        raise PidlibError(
+            f"The integrating model of {plant} has no delay, so a margin relative to it would give "
+            "an infinite gain. Add the loop's real delay, such as half the sampling interval."
+        )
+    return tangent.slope, delay + tangent.lag
 
 
 def _split_off_delay(plant: Plant) -> tuple[Plant, float]:
@@ -168,8 +163,7 @@ def _split_off_delay(plant: Plant) -> tuple[Plant, float]:
     if not inverse:
         return Plant(plant.num, plant.den), plant.delay
     kept = [zero for zero in plant.zeros if not in_right_half_plane(zero)]
-    lead = plant.num[0] * math.prod(-zero for zero in inverse).real
-    num = lead * np.poly(kept).real if kept else lead
+    num = plant.num[0] * math.prod(-zero for zero in inverse).real * np.poly(kept).real
     return Plant(num, plant.den), plant.delay + sum(1 / zero for zero in inverse).real
 
 
@@ -237,14 +231,8 @@ def _least_squares(
     dips = dips[np.argsort(errors[dips + 1], kind="stable")[:3]]
     brackets = scan[np.maximum(dips - 1, 0)], scan[np.minimum(dips + 1, _SCAN - 1)]
     delays, least = lowest(lambda delays: best_gains(delays)[0], *brackets, rounds=_ZOOMS)
-    error, delay = least.min(), delays[least.argmin()]
+    error, delay = float(least.min()), float(delays[least.argmin()])
     gain = best_gains(delays)[1][least.argmin()]
     active = ("gain",) * (gain in (low, high)) + ("delay",) * (delay in (scan[0], scan[-1]))
-    return IntegratorFit(
-        min(max(float(gain) * unit, bounds[0]), bounds[1]),
-        float(delay) * t_end,
-        integrators,
-        t_end,
-        float(error) * size * size,
-        active,
-    )
+    gain = min(max(float(gain) * unit, bounds[0]), bounds[1])
+    return IntegratorFit(gain, delay * t_end, integrators, t_end, error * size * size, active)

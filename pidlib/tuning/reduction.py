@@ -127,16 +127,14 @@ def half_rule_model(plant: PlantLike, order: int = 1, tau_c: float | None = None
     """`half_rule` as time constants, for use in a rule."""
     plant = as_plant(plant)
     knob = None if tau_c is None else non_negative("tau_c", tau_c)
-    return _reduce(plant, order, knob, _rules_t1_to_t3, lambda kept, neglected: neglected / 2)
+    return _reduce(plant, order, knob, _rules_t1_to_t3, lambda kept, lag: lag / 2)
 
 
 def k_simc_model(plant: PlantLike, order: int = 1, lam: float | None = None) -> LagModel:
     """`k_simc_reduction` as time constants, for use in a rule."""
     plant = as_plant(plant)
     knob = None if lam is None else non_negative("lam", lam)
-    return _reduce(
-        plant, order, knob, _rules_3a_to_3c, lambda kept, neglected: neglected**2 / (2 * kept)
-    )
+    return _reduce(plant, order, knob, _rules_3a_to_3c, lambda kept, lag: lag**2 / (2 * kept))
 
 
 def bearable(plant: Plant, pid: PID) -> PID:
@@ -157,19 +155,16 @@ def _reduce(
     cancel: Callable[[float, float, float], tuple[float, float]],
     share_kept: Callable[[float, float], float],
 ) -> LagModel:
+    """`share_kept` says how much of the largest neglected lag goes to the smallest one kept."""
     if order not in (1, 2) or isinstance(order, bool):
         raise PidlibError(f"order is {order!r:.60}; a reduced model has order 1 or 2.")
     order = int(order)
     factors = _factorise(plant)
     if (integrators := factors.lags.count(math.inf)) > order:
-        way_out = (
-            "No PI can stabilise it; use a PID rule such as rules.simc, or order=2."
-            if integrators == 2
-            else _USE_OPTIMUM
-        )
+        use_pid = "No PI can stabilise it; use a PID rule such as rules.simc, or order=2."
         raise PidlibError(
             f"The plant {plant} has {integrators} integrators, too many for a model of order "
-            f"{order}. {way_out}"
+            f"{order}. {use_pid if integrators == 2 else _USE_OPTIMUM}"
         )
 
     def model_at(time: float) -> LagModel:

@@ -121,12 +121,8 @@ def chosen_rules(choices: Iterable[RuleChoice] | None) -> list[Rule]:
         choices = [choices]
     chosen = []
     for choice in choices:
-        known = [choice] if isinstance(choice, Rule) else RULES.values()
-        found = [
-            rule
-            for rule in known
-            if choice in (rule, rule.name, rule.function, getattr(rule.function, "func", rule))
-        ]
+        named = [rule for rule in RULES.values() if choice in _aliases(rule)]
+        found = [choice] if isinstance(choice, Rule) else named
         if not found:
             raise PidlibError(
                 f"{getattr(choice, '__name__', choice)!r:.60} is not a registered rule. Put "
@@ -134,6 +130,10 @@ def chosen_rules(choices: Iterable[RuleChoice] | None) -> list[Rule]:
             )
         chosen += found
     return chosen
+
+
+def _aliases(rule: Rule) -> tuple[object, ...]:
+    return rule.name, rule.function, getattr(rule.function, "func", rule)  # inside a partial
 
 
 def _tuned(rule: Rule, plant: Plant, ms: float, tf: float, close: Callable[[PID], Loop]) -> Score:

@@ -39,8 +39,7 @@ class VarianceBenchmark:
     @property
     def model(self) -> Plant:
         """The plant that a continuous rule should be given: its delay is half a sample longer."""
-        plant = self.loop.plant
-        return Plant(plant.num, plant.den, plant.delay + self.loop.sample_time / 2)
+        return replace(self.loop.plant, delay=self.loop.plant.delay + self.loop.sample_time / 2)
 
     def performance(self, pid: PID) -> float:
         """The least error variance as a percentage of that under `pid`; 0 if that is unstable."""
@@ -84,14 +83,10 @@ def minimum_variance_pi(
     def cost(x: np.ndarray) -> float:
         return min(math.log(replace(trial.loop, pid=pid_at(x)).variances(kind).error), 1e3)
 
-    options = {"xatol": 1e-7, "fatol": 1e-11, "maxfev": 2000}
-    found = minimize(
-        cost,
-        [1.0, 0.0],
-        method="Nelder-Mead",
-        bounds=[(None, None), (-_LOG_RANGE, _LOG_RANGE)],
-        options=options | {"initial_simplex": [[1, 0], [0.8, 0], [1, -0.3]]},
-    )
+    simplex = [[1.0, 0.0], [0.8, 0.0], [1.0, -0.3]]
+    options = {"xatol": 1e-7, "fatol": 1e-11, "maxfev": 2000, "initial_simplex": simplex}
+    bounds = [(None, None), (-_LOG_RANGE, _LOG_RANGE)]
+    found = minimize(cost, simplex[0], method="Nelder-Mead", bounds=bounds, options=options)
     if found.x[1] < 1 - _LOG_RANGE:
         raise PidlibError(
             f"On {trial.loop.plant} the error variance for kind={kind!r} keeps falling as the "
