@@ -13,7 +13,6 @@ from ..models.errors import positive, require_choice, require_type
 from ..models.plant import PlantLike, as_plant
 from ..models.polynomials import in_left_half_plane
 from .discrete.digital import PRESENT_SHARE, DigitalPID, Integration, per_sample
-from .discrete.hold import HeldPlant
 from .discrete.pulse import Pulse, gain_crossovers, is_stable, sampled_plant, search_angles, under
 from .discrete.samples import SampledResponse, step_samples
 from .loop import Loop
@@ -24,6 +23,7 @@ from .zoom import first_crossing, lowest
 
 MAX_VARIANCE_SAMPLES = 400  # of delay; the work grows as its cube
 MAX_MARGIN_SAMPLES = 100_000
+_UNITY = Pulse(1.0, (), (), 0)
 _NUDGE = 1e-4  # of a gain, for a slope
 _DIPS = 12  # the deepest on the grid, which are refined
 _AS_CONTINUOUS = 1e-3  # radians a sample at the crossover; the responses then differ by about this
@@ -46,8 +46,7 @@ class SampledLoop:
     Parameters
     ----------
     plant, pid, sample_time
-        The plant may also be text, a python-control system or a SciPy `lti`. The controller may
-        be P, PI, PD or PID.
+        The plant as for `Loop`, any of P, PI, PD and PID, and the time between its updates.
     integration
         As in `DigitalPID`, whose own default is ``"forward"``. The default here makes a PI the
         velocity form ``u[k] - u[k-1] = kp (e[k] - e[k-1]) + ki h e[k]``.
@@ -76,10 +75,9 @@ class SampledLoop:
         require_choice("integration", integration, tuple(PRESENT_SHARE))
         plant, sample_time = as_plant(plant), positive("sample_time", sample_time)
         vars(self).update(plant=plant, pid=pid, sample_time=sample_time, integration=integration)
-        if max((pole.real for pole in self.plant.poles), default=0.0) * self.sample_time > 30:
+        if any(pole.real * sample_time > 30 for pole in plant.poles):
             raise PidlibError(
-                f"The plant {self.plant} runs away within one sample of {self.sample_time:g}; "
-                "sample faster."
+                f"The plant {plant} runs away within one sample of {sample_time:g}; sample faster."
             )
 
     @cached_property
@@ -116,7 +114,7 @@ class SampledLoop:
     @cached_property
     def ms(self) -> float:
         """The peak of the sensitivity; inf if the loop is unstable."""
-        return self._peak(Pulse(1.0, (), (), 0))
+        return self._peak(_UNITY)
 
     @cached_property
     def mt(self) -> float:
@@ -126,7 +124,7 @@ class SampledLoop:
     @cached_property
     def mks(self) -> float:
         """The peak of the noise gain. Sampling keeps it finite, even with no derivative filter."""
-        return self._peak(under(Pulse(1.0, (), (), 0), self._law))
+        return self._peak(under(_UNITY, self._law))
 
     def _peak(self, numerator: Pulse) -> float:
         if not self.stable:
@@ -212,56 +210,41 @@ class SampledLoop:
     def variances(self, kind: str = "input") -> Variances:
         """The variances when a random walk with unit steps enters the loop; inf if it is unstable.
 
-        They equal the sums of squares after one unit step, which for a PI come from a Lyapunov
-        equation. The delay may be up to 400 samples.
-
-        Parameters
-        ----------
-        kind
-            ``"input"`` for a disturbance at the plant's input; ``"setpoint"`` or ``"output"``,
-            which have the same variances.
+        They equal the sums of squares after one unit step of this `kind`, which come from a
+        Lyapunov equation. ``"setpoint"`` and ``"output"`` give the same. The delay may be up to
+        400 samples.
         """
         require_choice("kind", kind, ("input", "setpoint", "output"))
         self._limit_delay(MAX_VARIANCE_SAMPLES, "variances")
         if not self.stable:
             return Variances(math.inf, math.inf)
-        if self.pid.kd or not self.pid.ki:
-            error, load, effort = self._steps
-            error, effort = (load, error - 1) if kind == "input" else (error, effort)
-            total = error @ error if self._vanishes(kind) else math.inf
-            return Variances(float(total), float(np.square(np.diff(effort, prepend=0)).sum()))
-        held = sampled_plant(self.plant, self.sample_time)[0]
-        transition, outputs = self._increments(held)
-        order, start = len(held.a), np.zeros(len(transition))
-        if kind == "input":
-            first = np.zeros(2)
-            plant_move = 1.0
-        else:
-            first = np.array([1.0, self._law.kp])
-            start[order], plant_move = first
-        start[order + 1] = plant_move
-        if held.whole == 0:
-            start[:order] = held.newer * plant_move
-        squares = first**2 + ((outputs @ _gramian(transition, start)) * outputs).sum(axis=1)
-        return Variances(*squares.tolist())
+        rows = self._equations(kind == "input")
+        transition, drive, (error, u) = rows[:-2, :-1], rows[:-2, -1], rows[-2:, :-1]
+        # The state's changes are a free response. They give the moves, and also the error's
+        # distance from its end, with less loss of digits than the state itself would.
+        squares = _gramian(transition, drive)
+        error = np.linalg.solve(transition.T - np.eye(len(drive)), error)
+        total = float(error @ squares @ error) if self._vanishes(kind) else math.inf
+        return Variances(total, float(rows[-1, -1] ** 2 + u @ squares @ u))
 
-    def _increments(self, held: HeldPlant) -> tuple[np.ndarray, np.ndarray]:
-        """The closed loop's transition matrix, and the rows that give e[k] and u[k] - u[k-1].
+    def _equations(self, load: bool) -> np.ndarray:
+        """Rows that give the next state, then e and u, from the state and the step.
 
-        The state is the plant's last change of state, the last error, then the moves of the
-        plant's input, newest first.
+        The state is the plant's, its delayed inputs from the oldest on, the sum of the errors, and
+        the error as the derivative's filter has it.
         """
+        held, law = sampled_plant(self.plant, self.sample_time)[0], self._law
         order = len(held.a)
-        transition = np.eye(order + held.whole + 2, k=-1)
-        error = np.zeros(len(transition))
-        error[:order], error[order], error[-1] = -held.c, 1.0, -held.d
-        move = self._law.kp * error
-        move[order] = self._law.ki
-        transition[order], transition[order + 1] = error, move
-        transition[:order, :order], transition[:order, -1] = held.a, held.older
-        # The last row gives the move that is oldest in the next state: the newer of the two.
-        transition[:order] += np.outer(held.newer, transition[-1])
-        return transition, np.array([error, move])
+        unit = np.eye(order + held.whole + 4)
+        x, waiting, (total, filtered, step) = unit[:order], unit[order:-3], unit[-3:]
+        error = (not load) * step - held.c @ x - held.d * waiting[0]
+        slope = (error - filtered) / law.tf
+        u = law.kp * error + law.ki * total + law.kd * slope
+        inputs = [*waiting, u + load * step]
+        x = held.a @ x + held.older[:, None] * inputs[0] + held.newer[:, None] * inputs[1]
+        # A term that is absent must bring no pole.
+        controller = (total + error) * bool(law.ki), (filtered + slope) * bool(law.kd)
+        return np.array([*x, *inputs[1:], *controller, error, u])
 
     @cached_property
     def _angles(self) -> np.ndarray:
@@ -274,9 +257,7 @@ class SampledLoop:
         before = np.flatnonzero(above[:-1] != above[1:])
         low, high = self._angles[before], self._angles[before + 1]
         sign = np.where(above[before], -1.0, 1.0)[:, None]
-        crossings = first_crossing(
-            lambda angle: sign * self._pulse(angle).imag, low, high, rounds=7
-        )
+        crossings = first_crossing(lambda at: sign * self._pulse(at).imag, low, high, rounds=7)
         # Where the curve passes through infinity, at an undamped pole, it crosses nothing.
         angles = [*crossings.tolist(), math.pi] + [0.0] * (0 not in self._pulse.poles)
         return [a for a in angles if abs((v := self._pulse(a)).imag) < 1e-4 * abs(v.real)]
@@ -312,8 +293,8 @@ def _gramian(transition: np.ndarray, start: np.ndarray) -> np.ndarray:
     """
     total = np.outer(start, start)
     for _ in range(64):
-        total += transition @ total @ transition.T
-        transition = transition @ transition
+        total += transition.dot(total).dot(transition.T)
+        transition = transition.dot(transition)
         if np.vdot(transition, transition) < 1e-20:
             break
     return total

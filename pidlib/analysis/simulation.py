@@ -82,13 +82,12 @@ def simulate(
 
     At each sample the output is read, the controller's output is clipped, the input disturbance is
     added, and the sum is held until the next sample. A `Plant` is advanced exactly, whatever its
-    delay; it rests while the controller's output equals its bias.
+    delay; it rests while the controller's output equals its bias. It may be given as for `Loop`.
 
     Parameters
     ----------
     plant, controller, t_end
-        The loop, and the time to run it for: at most 5,000,000 samples. A linear plant may also
-        be text, a python-control system or a SciPy `lti`.
+        The loop, and the time to run it for: at most 5,000,000 samples.
     setpoint, input_disturbance, output_disturbance
         Each a number (a step at time 0), a function of the array of times such as
         ``lambda t: 3.0 * (t >= 50)``, or an array with one entry a sample. By default the set
@@ -121,8 +120,8 @@ def simulate(
     require_type("The controller", controller, DigitalPID, "Use DigitalPID(pid, sample_time).")
     sensor = Sensor() if sensor is None else sensor
     require_type("The sensor", sensor, Sensor, "Use Sensor(noise=0.1).")
-    t = _sample_times(positive("t_end", t_end), controller.sample_time)
     h, bias = controller.sample_time, controller.bias
+    t = _sample_times(positive("t_end", t_end), h)
     if isinstance(plant, NonlinearPlant):
         advance, output, input_at_rest, gain = plant.start(h, bias), plant.initial_output, 0.0, 1.0
     else:  # it describes deviations from rest

@@ -192,6 +192,14 @@ def test_responses_are_those_of_the_running_controller(pid, kind, rule):
         assert step.settling_time() == pytest.approx(outside[-1] + 0.3)
 
 
+def test_variances_keep_their_digits_under_a_fast_unfiltered_derivative():
+    plant, pid, h = "1/(s+1)^2", PID(2, 1.5, 0.5), 1e-3
+    controller = DigitalPID(pid, h, integration="backward")
+    run = simulate(plant, controller, 20, setpoint=0, input_disturbance=1)
+    expected = (run.y**2).sum(), (np.diff(run.u) ** 2).sum()
+    assert SampledLoop(plant, pid, h).variances("input") == pytest.approx(expected, rel=1e-9)
+
+
 def test_the_decay_ratio_of_a_sampled_response_is_that_of_its_samples():
     run = simulate(LAG, DigitalPID(PID(6, 2), 0.3), 100, setpoint=0, input_disturbance=1)
     step = SampledLoop(LAG, PID(6, 2), 0.3, integration="forward").step("input")

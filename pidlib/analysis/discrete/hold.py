@@ -17,9 +17,7 @@ from ...models.errors import finite, non_negative, positive, require_choice
 from ..realisation import state_space
 
 MAX_SAMPLES = 5_000_000
-
-Stepper = Callable[[float], float]
-"""Takes the input of this sample and returns the output at the next."""
+Stepper = Callable[[float], float]  # from the input of this sample to the output at the next
 
 
 def _split_delay(delay: float, sample_time: float) -> tuple[int, float]:
@@ -169,7 +167,7 @@ class NonlinearPlant:
                 f"one finite number for each of the {state.size} states."
             )
         whole, rest = _split_delay(self.delay, sample_time)
-        shift, step = _delay_line(whole, past_input), _rk4 if self.method == "rk4" else _euler
+        shift = _delay_line(whole, past_input)
         stages = [
             (which, span / self.substeps)
             for which, span in enumerate((rest, sample_time - rest))
@@ -177,20 +175,26 @@ class NonlinearPlant:
             for _ in range(self.substeps)
         ]
 
-        def rates(x: np.ndarray, u: float) -> np.ndarray:
-            return np.array(self.rates(x, u), dtype=float)
-
         def advance(u: float) -> float:
             nonlocal state
             inputs = shift(u)
             try:
                 for which, span in stages:
-                    state = step(rates, state, inputs[which], span)
+                    state = self._stepped(state, inputs[which], span)
                 return float(self.output(state)) if math.isfinite(state.dot(state)) else math.nan
             except (ArithmeticError, ValueError, TypeError):  # overflow, or a complex root
                 return math.nan
 
         return advance
+
+    def _stepped(self, x: np.ndarray, u: float, h: float) -> np.ndarray:
+        k1 = np.array(self.rates(x, u), dtype=float)
+        if self.method == "euler":
+            return x + h * k1
+        k2 = np.array(self.rates(x + h / 2 * k1, u), dtype=float)
+        k3 = np.array(self.rates(x + h / 2 * k2, u), dtype=float)
+        k4 = np.array(self.rates(x + h * k3, u), dtype=float)
+        return x + h / 6 * (k1 + k4 + 2 * (k2 + k3))
 
     def step_response(self, sample_time: float, samples: int, size: float = 1.0) -> np.ndarray:
         """The output at times 0, h, 2h, ... when the input goes from 0 to `size` at time 0."""
@@ -208,18 +212,3 @@ class NonlinearPlant:
                 "ask for fewer samples, or raise substeps if the plant is stable."
             )
         return y
-
-
-_Rates = Callable[[np.ndarray, float], np.ndarray]
-
-
-def _euler(rates: _Rates, x: np.ndarray, u: float, h: float) -> np.ndarray:
-    return x + h * rates(x, u)
-
-
-def _rk4(rates: _Rates, x: np.ndarray, u: float, h: float) -> np.ndarray:
-    k1 = rates(x, u)
-    k2 = rates(x + h / 2 * k1, u)
-    k3 = rates(x + h / 2 * k2, u)
-    k4 = rates(x + h * k3, u)
-    return x + h / 6 * (k1 + k4 + 2 * (k2 + k3))

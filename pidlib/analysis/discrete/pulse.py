@@ -6,7 +6,7 @@ than one of three, and poles that crowd near z = 1 keep their digits.
 
 import cmath
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -61,10 +61,7 @@ def under(plant: Pulse, law: PID) -> Pulse:
 
 
 def _from_factors(factors: list[list[complex]]) -> list[float]:
-    product: list[complex] = [1.0]
-    for factor in factors:
-        product = poly.multiply(product, factor)
-    return [c.real for c in product]
+    return [c.real for c in reduce(poly.multiply, factors, [1 + 0j])]
 
 
 @lru_cache(maxsize=16)
