@@ -5,7 +5,6 @@ import codecs
 import difflib
 import io
 import json
-import math
 import os
 import re
 import sys
@@ -19,14 +18,13 @@ from . import PidlibError, Plant, __version__, check_settings, recommend
 from .advice import wording
 from .advice.controllers import CONTROLLERS
 from .advice.fit_report import fit_sections
-from .advice.forms import SETTING_NAMES
 from .advice.report import as_text, printable
 from .identify import MODELS, Fit, fit_model, read_step_test
 from .models.options import options_spelt
 
 PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
 
-# flag: (what follows it, help). A value called X is a number.
+# flag: (what follows it, help). A value called X is a number, and a switch has none.
 Flags = dict[str, tuple[str, str]]
 _LOG: Flags = {
     "--model": ("NAME", f"auto (the default), {', '.join(MODELS)}"),
@@ -79,19 +77,13 @@ _SWITCHES = {
     "--force": ("tune check", "use a fit that is judged unusable"),
     "--rules": ("tune", "add the table of tuning rules"),
 }
-_KEYWORDS = {"--from": "start", "--to": "end"}
+_KEYWORDS = {"from": "start", "to": "end"}  # where Python's differs from the flag
 _IN_ASCII = {"≤": "<=", "≥": ">=", "−": "-", "–": "-", "…": "...", "°": "deg", "±": "+-", "×": "x"}
+_CHECK = {"the settings in use": _SETTINGS, "the optimum beside them": _DESIGN}
 _COMMANDS = {
     "fit": ("fit a model to a logged step test", {"reading the log": _LOG}),
     "tune": ("recommend PI or PID settings", {"tuning": _DESIGN, "reading a log": _LOG}),
-    "check": (
-        "judge the settings now in use",
-        {
-            "the settings in use": _SETTINGS,
-            "the optimum beside them": _DESIGN,
-            "reading a log": _LOG,
-        },
-    ),
+    "check": ("judge the settings now in use", _CHECK | {"reading a log": _LOG}),
 }
 _EXAMPLES = """examples:
   pidlib fit log.csv --plot fit.png
@@ -108,13 +100,8 @@ class _Parser(argparse.ArgumentParser):
 
 def _flag(name: str, value: object = None) -> str:
     flags = {keyword: flag for flag, keyword in _KEYWORDS.items()}
-    return flags.get(name, f"--{name.replace('_', '-')}") + (
-        "" if value is None or value is True else f" {value}"
-    )
-
-
-def _keyword(flag: str) -> str:
-    return _KEYWORDS.get(flag, flag[2:].replace("-", "_"))
+    flag = "--" + flags.get(name, name).replace("_", "-")
+    return flag if value is None or value is True else f"{flag} {value}"
 
 
 def _number(text: str) -> float:
@@ -139,13 +126,9 @@ def _parser() -> _Parser:
         source, about = "FILE", "a log as CSV, text, xlsx or JSON"
         if name != "fit":
             source, about = "PLANT_OR_FILE", f'{about}, or a plant such as "2exp(-3s)/(20s+1)"'
+        usage, description = f"%(prog)s {source} [options]", f"{purpose[0].upper()}{purpose[1:]}."
         command = commands.add_parser(
-            name,
-            help=purpose,
-            description=f"{purpose[0].upper()}{purpose[1:]}.",
-            prog=f"pidlib {name}",
-            usage=f"%(prog)s {source} [options]",
-            **style,
+            name, help=purpose, description=description, usage=usage, **style
         )
         command.add_argument("source", metavar=source, help=about)
         for flag, (takers, text) in _SWITCHES.items():
@@ -154,14 +137,9 @@ def _parser() -> _Parser:
         for title, flags in ({"": _PLOT} | groups).items():
             group = command.add_argument_group(title) if title else command
             for flag, (value, text) in flags.items():
-                group.add_argument(
-                    flag,
-                    dest=_keyword(flag),
-                    metavar=value,
-                    help=text,
-                    type=_number if value == "X" else str,
-                    action="append" if flag == "--set" else "store",
-                )
+                kind = _number if value == "X" else str
+                action = "append" if flag == "--set" else "store"
+                group.add_argument(flag, action=action, type=kind, metavar=value, help=text)
     return parser
 
 
@@ -195,8 +173,9 @@ def _unambiguous(arguments: Sequence[str]) -> list[str]:
 
 
 def _given(arguments: argparse.Namespace, flags: Flags) -> dict[str, Any]:
-    values = {name: getattr(arguments, name) for name in map(_keyword, flags)}
-    return {name: value for name, value in values.items() if value is not None}
+    """Those of these flags that were given, by their keywords."""
+    values = vars(arguments).items()
+    return {_KEYWORDS.get(k, k): v for k, v in values if _flag(k) in flags and v is not None}
 
 
 def _typed_plant(text: str) -> Plant | None:
@@ -262,15 +241,6 @@ def _save_picture(result: Any, path: Path) -> None:
         raise PidlibError(f"Cannot write --plot {str(path)!r:.200}: {error.strerror}.") from None
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no infinity and no NaN; they become null."""
-    if isinstance(value, dict):
-        return {name: _strict(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def _result(arguments: argparse.Namespace, model: Plant | Fit) -> Any:
     if arguments.command == "fit":
         return model
@@ -279,8 +249,8 @@ def _result(arguments: argparse.Namespace, model: Plant | Fit) -> Any:
         options["time_unit"] = arguments.time_unit
     if arguments.command == "tune":
         return recommend(model, **options)
-    settings = {name: getattr(arguments, name) for name in (*SETTING_NAMES, "setpoint_weight")}
-    for pair in arguments.set or ():
+    settings = _given(arguments, _SETTINGS) | {"filter_ratio": arguments.filter_ratio}
+    for pair in settings.pop("set", ()):
         name, _, text = (part.strip() for part in pair.partition("="))
         if not text or settings.get(name) is not None:
             raise PidlibError(f"--set {pair!r:.60} must be NAME=VALUE, with each name given once.")
@@ -300,7 +270,8 @@ def _run(arguments: argparse.Namespace) -> str:
     fit = model.as_dict() if isinstance(model, Fit) else None
     if arguments.json:
         values = fit if result is model else result.as_dict() | {"fit": fit}
-        return json.dumps(_strict(values), indent=2, allow_nan=False)
+        # JSON has no infinity and no NaN; they become null.
+        return json.dumps(json.loads(json.dumps(values), parse_constant=lambda _: None), indent=2)
     if fit and result is model:
         return as_text([*fit_sections(fit), *wording.warnings(fit["warnings"])])
     parts = [str(result)]  # which opens with the judgement of the fit

@@ -1,18 +1,18 @@
-"""The choice between the PI and the PID, and of an Ms that a difficult plant can reach."""
+"""What is chosen for the user: PI or PID, and an Ms within reach; and the remarks on a design."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from ..models import PidlibError
 from ..models.options import option
+from ..tuning.optimal import optimal_pid
 from ..tuning.optimiser.bounds import Bounds
 from .appraisal import NOISY, Appraisal
-from .designs import Designer
-from .remarks import mixed_signs
-from .search import Optimum
+from .designs import ABSURD, Designer
+from .search import Optimum, crossover
 from .wording import number
 
 Result = TypeVar("Result")
@@ -25,6 +25,7 @@ _FRAGILE = 1.5  # times the asked Ms
 _LADDER = (100, 50, 30, 20, 15, 12, 10, 8, 6, 5, 4, 3.5, 3, 2.5, 2.2, 2, 1.8, 1.6, 1.4, 1.2)
 _CLIFF = 6.3  # the power of Ms - 1 by which the load IAE may grow from one rung to the next
 _USELESS = 30  # times the load IAE at a usable Ms
+_MUCH = 0.2  # of the load IAE, for gains of mixed sign to save
 
 
 def at_usable_ms(designer: Designer, tune: Callable[[float], Noted[Result]]) -> Noted[Result]:
@@ -54,7 +55,7 @@ def at_usable_ms(designer: Designer, tune: Callable[[float], Noted[Result]]) -> 
                 return result, (f"{cause}, so it is tuned for Ms = {rung:g}.", *notes)
             failure = PidlibError(f"{cause}. Ask for {option('ms', rung)} or more.")
             break
-    raise PidlibError(f"{failure} {mixed_signs(designer, None)}".strip())
+    raise PidlibError(f"{failure} {_mixed_signs(designer, None)}".strip())
 
 
 def _usable_ms(designer: Designer) -> tuple[float, float]:
@@ -128,10 +129,10 @@ def choose(designer: Designer) -> tuple[str, str, dict[str, Optimum], dict[str, 
 
 def _tidied(design: Optimum, designer: Designer) -> Optimum:
     """A kp of 1e-17 is 0, and no band of 1e19 %. A controller in the ideal form gets a trace."""
-    pid, crossover = design.pid, design.loop.margins.gain_crossover
-    if not crossover or abs(pid.kp) * crossover > 1e-9 * abs(pid.ki):
+    pid, w = design.pid, design.loop.margins.gain_crossover
+    if not w or abs(pid.kp) * w > 1e-9 * abs(pid.ki):
         return design
-    trace = 1e-5 * pid.ki / crossover if "kc" in designer.process.controller.names else 0.0
+    trace = 1e-5 * pid.ki / w if "kc" in designer.process.controller.names else 0.0
     return design.with_pid(replace(pid, kp=trace))
 
 
@@ -175,3 +176,79 @@ def _preferred(
         reach = f"reach Ms = {pid.highest_ms:.2f}" if pid.highest_ms < math.inf else "be unstable"
         return "PI", f"{trade}. But within the fit's uncertainty the PID can {reach}."
     return "PID", f"{trade}. That is worth it.{caveat}"
+
+
+def remarks(designer: Designer, design: Optimum) -> Iterator[str]:
+    """What the user should know about how this design came about."""
+    process, request = designer.process, designer.request
+    yield from _on_speed(designer, design)
+    if design.loop.ms > 2.005:
+        yield f"Ms = {design.loop.ms:.2f} leaves little room for model error; 1.3 to 2 is usual."
+    ratio = request.filter_ratio or process.controller.filter_ratio
+    tied = request.filter_ratio or (process.filter_time is None and math.isinf(design.bounds.mks))
+    if tied and design.misses(ratio, 0.02):
+        yield (
+            f"No good PID with Tf = Td/{ratio:g} was found on this plant, so the filter time "
+            "differs from that. Set it as given."
+        )
+    if design.integral_vanishes:
+        yield (
+            "With all weight on the set point, an integrating plant needs no integral action, "
+            "so a load will leave an offset. Lower the servo weight if there are loads."
+        )
+    if design.retuning > 1.005:
+        yield (
+            f"To hold the overshoot to {request.overshoot:g} % the gains were lowered, which "
+            f"makes the cost J {design.retuning:.3g} times as high."
+        )
+    elif not design.search.extra_delay and (mixed := _mixed_signs(designer, design)):
+        yield mixed
+
+
+def _on_speed(designer: Designer, design: Optimum) -> Iterator[str]:
+    process, wanted = designer.process, designer.request.response_time
+    extra, levers = design.search.extra_delay, f"{option('response_time')} or {option('mks')}"
+    if wanted:
+        time = designer.response_time(design)
+        if abs(time / wanted - 1) > 0.1:
+            yield (
+                f"The response time is {process.time(time)}, the nearest to {process.time(wanted)} "
+                f"that was found for a {design.structure} within the bounds."
+            )
+    elif extra:
+        yield (
+            "With no delay, the model sets no sensible limit to the speed. A moderate default was "
+            "chosen: the loop is tuned to meet the bound on Ms even with a delay of "
+            f"{process.time(extra)}. Without that delay Ms is only {design.loop.ms:.2f}, and the "
+            f"response time is {process.time(designer.response_time(design))}. To change the "
+            f"speed, give {levers}, or add the real delay."
+        )
+    elif not (process.unsampled.delay or designer.request.mks) and (
+        not process.sample_time or crossover(design) * process.time_scale > ABSURD
+    ):
+        yield (
+            "The model has no delay, which every real loop has, so these settings may be too "
+            f"bold. Add the delay, or give {levers}."
+        )
+
+
+def _mixed_signs(designer: Designer, design: Optimum | None) -> str:
+    """A sentence if, on a plant that rings, gains of mixed sign beat `design` or its absence."""
+    plant, ms, request = designer.process.plant, designer.ms, designer.request
+    if request.servo_weight == 1 or not any(pole.imag > 2 * abs(pole.real) for pole in plant.poles):
+        return ""
+    tf = (design.pid.tf if design else 0.0) or 0.1 / max(map(abs, plant.poles))
+    search, mks = designer.process.search(), design.bounds.mks if design else math.inf
+    name: Literal["PI", "PID"] = "PI" if request.structure == "PI" else "PID"
+    with suppress(PidlibError):
+        mixed = optimal_pid(plant, ms, name, 0, tf=tf, mks=mks, any_sign=True).pid
+        plain = design and search.best(design.structure, design.bounds, tf, design.pid)
+        cut = 1 - plain.cost_of(mixed) / plain.cost if plain else 1.0
+        differ = min(mixed.kp * mixed.ki, mixed.kd * mixed.ki) < 0
+        if cut > _MUCH and differ and search.loop(mixed).ms < 1.1 * ms:
+            gain = f"cut the least load IAE by {cut:.0%}" if design else "work"
+            return (
+                f"This plant rings, and gains of mixed sign would {gain}. If the controller takes "
+                "them, see optimal_pid(..., any_sign=True) in Python."
+            )
+    return ""

@@ -64,15 +64,7 @@ class Controller:
         return [1.0, 0.0] if "on_measurement" in self.names else [1.0]
 
 
-def _parallel(*names: str, **others: str) -> dict[str, str]:
-    return dict(zip(("kp", "ki", "kd"), names, strict=True)) | others
-
-
-def _ideal(*names: str, **others: str) -> dict[str, str]:
-    return dict(zip(("kc", "ti", "td"), names, strict=True)) | others
-
-
-_PANEL = _parallel("kp", "ki", "kd", tf="tf", b="b")
+_PANEL = dict(kp="kp", ki="ki", kd="kd", tf="tf", b="b")
 UNNAMED = Controller("", _PANEL, unit="", takes_output_span=True, derivative_weight=1)
 
 _PLAIN: dict[str, Any] = {"integration": "backward", "filter_time": (0, 0)}
@@ -80,7 +72,7 @@ _ON_MEASUREMENT = "proportional_on_measurement"
 _ENTRIES = (
     Controller(
         "simple-pid",
-        _parallel("Kp", "Ki", "Kd", on_measurement=_ON_MEASUREMENT),
+        dict(kp="Kp", ki="Ki", kd="Kd", on_measurement=_ON_MEASUREMENT),
         "It has no action switch, so keep any minus signs.",
         "simple-pid 2.0.1",
         was_run=True,
@@ -88,7 +80,7 @@ _ENTRIES = (
     ),
     Controller(
         "arduino",
-        _parallel("Kp", "Ki", "Kd", direction="direction", on_measurement=_ON_MEASUREMENT),
+        dict(kp="Kp", ki="Ki", kd="Kd", direction="direction", on_measurement=_ON_MEASUREMENT),
         "Its DIRECT is for a heater, which others call reverse.",
         "the Arduino PID Library 1.2.1",
         full_output=255,
@@ -97,7 +89,7 @@ _ENTRIES = (
     ),
     Controller(
         "klipper",
-        _parallel("pid_Kp", "pid_Ki", "pid_Kd"),
+        dict(kp="pid_Kp", ki="pid_Ki", kd="pid_Kd"),
         "Its output is the duty. Assumed: smooth_time is its default of 1 s.",
         "Klipper's heaters.py at commit 84104bb",
         scale=255,
@@ -110,7 +102,7 @@ _ENTRIES = (
     ),
     Controller(
         "marlin",
-        _parallel("Kp", "Ki", "Kd"),
+        dict(kp="Kp", ki="Ki", kd="Kd"),
         "Its output is in PWM counts. Assumed: PID_K1 is its default of 0.95, and the integral "
         "includes the present error.",
         "Marlin's temperature.h at commit 000b347",
@@ -120,7 +112,7 @@ _ENTRIES = (
     ),
     Controller(
         "esphome",
-        _parallel("kp", "ki", "kd"),
+        dict(kp="kp", ki="ki", kd="kd"),
         "An output of 1 is full heating. Assumed: no filter is set, as by default.",
         "ESPHome 2026.10.0",
         full_output=1,
@@ -129,7 +121,7 @@ _ENTRIES = (
     ),
     Controller(
         "ros2",
-        _parallel("p", "i", "d"),
+        dict(kp="p", ki="i", kd="d"),
         "Its derivative acts on the error, so a set-point step gives a kick.",
         "control_toolbox 6.3.0",
         filter_time=(0, 0),
@@ -138,13 +130,13 @@ _ENTRIES = (
     ),
     Controller(
         "modelica",
-        _ideal("k", "Ti", "Td", filter_ratio="Nd", b="wp", c="wd"),
+        dict(kc="k", ti="Ti", td="Td", filter_ratio="Nd", b="wp", c="wd"),
         "It is continuous; if sampled, it is assumed to follow DigitalPID's law.",
         "the Modelica Standard Library's LimPID",
     ),
     Controller(
         "matlab",
-        _parallel("Kp", "Ki", "Kd", tf="Tf", b="b", c="c"),
+        dict(kp="Kp", ki="Ki", kd="Kd", tf="Tf", b="b", c="c"),
         "These are the arguments of pid2. If sampled, it is assumed to follow DigitalPID's law.",
         "MathWorks' reference pages for pid and pid2",
         unit="",
@@ -152,7 +144,7 @@ _ENTRIES = (
     ),
     Controller(
         "siemens-compact",
-        _ideal("gain", "Ti", "Td", filter_share="TdFiltRatio", b="PWeighting", c="c"),
+        dict(kc="gain", ti="Ti", td="Td", filter_share="TdFiltRatio", b="PWeighting", c="c"),
         "c is the set point's weight in the derivative. Assumed: times are in seconds, the gain is "
         "not scaled except by the spans that you give, and sampling follows DigitalPID's law.",
         "the S7-1200 System Manual A5E02486680-06",
@@ -161,7 +153,7 @@ _ENTRIES = (
     ),
     Controller(
         "rockwell-pid",
-        _ideal("Kc", "Ti", "Td"),
+        dict(kc="Kc", ti="Ti", td="Td"),
         "These are dependent gains, in minutes; put the derivative on the measurement. Assumed: "
         "the filter is Td/10 unless you give its ratio, the error is not scaled except by the "
         "spans that you give, and sampling follows DigitalPID's law.",
@@ -172,7 +164,7 @@ _ENTRIES = (
     ),
     Controller(
         "rockwell-pide",
-        _ideal("Kc", "TI", "TD"),
+        dict(kc="Kc", ti="TI", td="TD"),
         "These are dependent gains, in minutes and per cent of span. Assumed: the filter is TD/10 "
         "unless you give its ratio, and the derivative is on the measurement, as by default.",
         "Rockwell's manual 1756-RM006K",

@@ -17,6 +17,7 @@ from .search import (
     Optimum,
     at_ratio,
     crossover,
+    first_found,
     under_noise_bound,
     with_lower_gains,
     with_real_zeros,
@@ -90,10 +91,8 @@ class Designer:
             fastest = None if extra else self.calmed(at_delay(0.0))
             goal = f"a response time near {self.process.time(wanted)}"
             return self._timed(at_delay, wanted, fastest) or _none_with(structure, goal)
-        for share in (1, 1 / 2, 1 / 4) if extra else ():  # an unstable plant bears little delay
-            with suppress(PidlibError):
-                return at_delay(share * extra)
-        return at_delay(extra / 8)
+        # An unstable plant bears little delay.
+        return first_found(at_delay, extra, extra / 2, extra / 4, extra / 8)
 
     def _moderate_delay(self, structure: str) -> float:
         """The extra delay to tune for, if the model sets no limit to the speed or an absurd one."""
@@ -104,7 +103,7 @@ class Designer:
             design = process.search().best(structure, Bounds(self.ms, self.ms, math.inf))
             if crossover(design) * process.time_scale < ABSURD * (10 if process.sample_time else 1):
                 return 0.0
-        return _MODERATE * self.process.time_scale
+        return _MODERATE * process.time_scale
 
     def response_time(self, design: Optimum) -> float:
         return self._step(design).response_time(design.setpoint_weight)

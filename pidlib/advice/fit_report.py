@@ -1,17 +1,16 @@
 """What a report says about the fit. It is written from `Fit.as_dict`."""
 
 import math
-from typing import Any
 
 from ..identify.result import supported_text
+from ..models import Plant
 from .report import Section
-from .wording import number, plant_text
+from .wording import Values, in_unit, number
 
 
-def fit_sections(values: dict[str, Any]) -> list[Section]:
+def fit_sections(values: Values) -> list[Section]:
     """The judgement, the log and the model; the warnings are left to the caller."""
-    unit = f" ({values['time_unit']})" if values["time_unit"] else ""
-    errors = values["standard_errors"]
+    unit, errors = in_unit(values), values["standard_errors"]
     lags = zip(values["lags"], errors["lags"], strict=True)
     leads = zip(values["leads"], errors["leads"], strict=True)
     frequency = f"Natural frequency (rad/{values['time_unit'] or 'time'})"
@@ -32,5 +31,5 @@ def fit_sections(values: dict[str, Any]) -> list[Section]:
     return [
         Section(f"The fit is {values['quality']}", [values["quality_reason"]]),
         Section(f"Log: {values['samples']:,} samples", [" ".join(values["choices"])]),
-        Section(f"Fit: {plant_text(**values['plant'])}", [values["reason"], table, residual]),
+        Section(f"Fit: {Plant(**values['plant']):.4g}", [values["reason"], table, residual]),
     ]

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..models import PID, PidlibError
 from ..models.errors import finite, non_negative, positive
-from ..models.pid import Settings
 
 MINUTES = {"ms": 1 / 60_000, "s": 1 / 60, "min": 1.0, "h": 60.0, "d": 1440.0}
 
@@ -61,38 +61,41 @@ class Faceplate:
     def forms(self, pid: PID) -> dict[str, dict[str, Any] | None]:
         """Each form's settings; None for a form that cannot express this controller."""
         pid = self.shown(pid)
-        forms: dict[str, dict[str, Any] | None] = {"parallel": vars(pid).copy()}
-        for name, convert in (("ideal", pid.as_ideal), ("series", pid.as_series)):
-            try:
-                forms[name] = convert()._asdict()
-            except PidlibError:
-                forms[name] = None
-        forms["band"] = self._band(pid.as_ideal()) if pid.kp else None
+        forms = {"parallel": asdict(pid)} | dict.fromkeys(("ideal", "series", "band"))
+        with suppress(PidlibError):
+            forms["series"] = pid.as_series()._asdict()
+        if pid.kp:
+            forms["ideal"] = (ideal := pid.as_ideal())._asdict()
+            forms["band"] = {
+                "proportional_band": 100 / abs(ideal.kc),
+                "repeats_per_minute": 1 / (ideal.ti * self._minutes),
+                "ti_minutes": ideal.ti * self._minutes,
+                "td_minutes": ideal.td * self._minutes,
+                "tf_minutes": ideal.tf * self._minutes,
+            }
         return forms
 
-    def _band(self, ideal: Settings) -> dict[str, float]:
-        return {
-            "proportional_band": 100 / abs(ideal.kc),
-            "repeats_per_minute": 1 / (ideal.ti * self._minutes),
-            "ti_minutes": ideal.ti * self._minutes,
-            "td_minutes": ideal.td * self._minutes,
-            "tf_minutes": ideal.tf * self._minutes,
-        }
-
-    def read(self, settings: Mapping[str, Any]) -> PID:
+    def read(self, given: Mapping[str, Any]) -> PID:
         """The controller, in the plant's units, that these settings describe."""
-        given = _checked_settings(settings)
+        form = _form(given)
         unit = checked_unit("The settings' unit", given.get("unit")) or self.time_unit or "s"
-        pid = _controller(given, MINUTES[unit])
+        pid = _parallel(given) if form == "parallel" else _timed(given, form, MINUTES[unit])
         if not (pid.kp or pid.ki or pid.kd):
             raise PidlibError("All three gains are 0, so there is no controller to check.")
-        sign = _sign(pid, given.get("action"))
+        if (wanted := given.get("action", action(pid))) not in ("direct", "reverse"):
+            raise PidlibError(f"Unknown action {wanted!r:.60}; choose direct or reverse.")
+        if wanted == "reverse" and action(pid) == "direct":
+            raise PidlibError(
+                "A negative gain means direct action, but the action is given as reverse. Give the "
+                "action with positive gains, or signed gains alone."
+            )
+        sign = 1 if wanted == action(pid) else -1  # the switch supplies the minus sign
         gain = sign * self.input_span / self.output_span
         return _rescaled(pid, gain, MINUTES[unit] / self._minutes)
 
 
-def _checked_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    given = {name: value for name, value in settings.items() if value not in (None, "")}
+def _form(given: Mapping[str, Any]) -> str:
+    """The one form to which all these settings belong."""
     for group in _ALTERNATIVES:
         if len(twice := [name for name in group if name in given]) > 1:
             raise PidlibError(f"{' and '.join(twice)} set the same term; give only one of them.")
@@ -101,10 +104,6 @@ def _checked_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
             "The settings hold no gain. Give kp, ki and kd (parallel form), or kc or pb with ti "
             "or repeats and td (ideal or series form)."
         )
-    return given
-
-
-def _controller(given: dict[str, Any], minutes: float) -> PID:
     gains = [name for name in ("ki", "kd") if name in given]
     timed = [name for name in ("kc", "pb", "ti", "repeats", "td") if name in given]
     form = given.get("form", "ideal" if timed else "parallel")
@@ -117,40 +116,30 @@ def _controller(given: dict[str, Any], minutes: float) -> PID:
         )
     if strangers := timed if form == "parallel" else gains:
         raise PidlibError(f"The {form} form has no {strangers[0]}; leave the form out.")
+    return form
 
-    if form == "parallel":
-        kp, ki, kd = (finite(name, given.get(name, 0.0)) for name in ("kp", "ki", "kd"))
-        if kd and not kp and "filter_ratio" in given:
-            raise PidlibError("With kp = 0 there is no td for filter_ratio to divide; give tf.")
-        return PID(kp, ki, kd, _filter_time(given, abs(kd / kp) if kp else 0.0))
+
+def _parallel(given: Mapping[str, Any]) -> PID:
+    kp, ki, kd = (finite(name, given.get(name, 0.0)) for name in ("kp", "ki", "kd"))
+    if kd and not kp and "filter_ratio" in given:
+        raise PidlibError("With kp = 0 there is no td for filter_ratio to divide; give tf.")
+    return PID(kp, ki, kd, _filter_time(given, abs(kd / kp) if kp else 0.0))
+
+
+def _timed(given: Mapping[str, Any], form: str, minutes: float) -> PID:
     if "pb" in given:
         kc = 100 / positive("The proportional band pb", given["pb"])
     else:
         kc = finite("kc", given.get("kc", given.get("kp")))
-    if "ti" in given:
-        ti = finite("ti", given["ti"], allow_inf=True)
-        if ti <= 0:
-            raise PidlibError(f"ti is {ti:g}; give a positive time, or no ti for no integral term.")
-    else:
-        repeats = non_negative("repeats", given.get("repeats", 0.0))
-        ti = 1 / repeats / minutes if repeats else math.inf
+    if repeats := non_negative("repeats", given.get("repeats", 0.0)):
+        ti = 1 / repeats / minutes
+    elif (ti := finite("ti", given.get("ti", math.inf), allow_inf=True)) <= 0:
+        raise PidlibError(f"ti is {ti:g}; give a positive time, or no ti for no integral term.")
     td = non_negative("td", given.get("td", 0.0))
     return (PID.series if form == "series" else PID.ideal)(kc, ti, td, _filter_time(given, td))
 
 
-def _filter_time(given: dict[str, Any], td: float) -> float:
+def _filter_time(given: Mapping[str, Any], td: float) -> float:
     if "filter_ratio" in given:
         return td / positive("The filter ratio", given["filter_ratio"])
     return non_negative("tf", given.get("tf", 0.0))
-
-
-def _sign(pid: PID, wanted: str | None) -> float:
-    """-1 where the action switch supplies the minus sign that the gains lack."""
-    if wanted not in (None, "direct", "reverse"):
-        raise PidlibError(f"Unknown action {wanted!r:.60}; choose direct or reverse.")
-    if wanted == "reverse" and action(pid) == "direct":
-        raise PidlibError(
-            "A negative gain means direct action, but the action is given as reverse. Give the "
-            "action with positive gains, or signed gains alone."
-        )
-    return -1.0 if wanted == "direct" and action(pid) == "reverse" else 1.0

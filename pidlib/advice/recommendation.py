@@ -21,8 +21,7 @@ from .appraisal import Appraisal
 from .designs import USUAL_MS, Designer, Request
 from .forms import action
 from .process import Process
-from .remarks import remarks
-from .report import Report, Sections
+from .report import Report, Section
 from .search import Optimum, under_noise_bound
 
 _TRADEOFF_MS = (1.2, 1.26, 1.33, 1.41, 1.5, 1.62, 1.78, 1.97, 2.2)
@@ -57,10 +56,10 @@ class Recommendation(Report):
     structure: str
     reason: str
     designs: dict[str, Optimum]
+    appraisals: dict[str, Appraisal]
     ms_limit: float
     servo_weight: float
     process: Process
-    appraisals: dict[str, Appraisal]
     _request: Request
 
     @property
@@ -105,8 +104,8 @@ class Recommendation(Report):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         designer = Designer(self.process, self._request, self.ms_limit)
-        doubts = self.appraisals[self.structure].doubts()
-        return (*self.process.warnings, *doubts, *remarks(designer, self.designs[self.structure]))
+        remarks = choice.remarks(designer, self.designs[self.structure])
+        return (*self.process.warnings, *self.appraisals[self.structure].doubts(), *remarks)
 
     def tradeoff(self) -> dict[str, tuple[Optimum, ...]]:
         """Each structure's optima over the usual range of Ms, with this filter and this cost."""
@@ -148,7 +147,7 @@ class Recommendation(Report):
 
     def rule_report(self) -> Report:
         """The table of tuning rules, to print or to show; ``pidlib tune --rules`` adds it."""
-        return Sections([wording.rules(self.as_dict())])
+        return Report(Section("Tuning rules", list(wording.rules(self.as_dict()))))
 
     def as_dict(self) -> dict[str, Any]:
         """Everything in the report as plain values; ``pidlib tune --json`` prints this."""
@@ -186,7 +185,7 @@ class Recommendation(Report):
             "warning": score.warning,
         }
 
-    def _sections(self) -> list[wording.Section]:
+    def _sections(self) -> list[Section]:
         return self.process.report(self.summary())
 
 
@@ -274,9 +273,8 @@ def advise(process: Process, request: Request) -> Recommendation:
 
     def tune(plant: Plant, ms: float) -> Recommendation:
         designer = Designer(replace(process, unsampled=plant), request, ms)
-        structure, reason, designs, appraisals = choice.choose(designer)
-        terms = ms, request.servo_weight, designer.process
-        return Recommendation(structure, reason, designs, *terms, appraisals, request)
+        terms = ms, request.servo_weight, designer.process, request
+        return Recommendation(*choice.choose(designer), *terms)
 
     def peak(advice: Recommendation, plant: Plant) -> float:
         return process.search(plant).loop(advice.pid).ms

@@ -1,9 +1,9 @@
 """Headings, paragraphs and tables, laid out for a terminal or a notebook."""
 
 import re
-import textwrap
-from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from html import escape
+from textwrap import TextWrapper
 from typing import NamedTuple
 
 WIDTH = 80
@@ -17,30 +17,23 @@ class Block(str):
 
 class Section(NamedTuple):
     title: str
-    parts: list[str | Table]
+    parts: Sequence[str | Table]
 
 
-class Report(ABC):
-    """A result that prints as a report, and shows as one in a notebook."""
+class Report:
+    """Sections that print as text, and show as HTML in a notebook. A result writes its own."""
 
-    @abstractmethod
-    def _sections(self) -> list[Section]: ...
+    def __init__(self, *sections: Section) -> None:
+        self._written = list(sections)
+
+    def _sections(self) -> list[Section]:
+        return self._written
 
     def __repr__(self) -> str:
         return as_text(self._sections())
 
     def _repr_html_(self) -> str:
         return as_html(self._sections())
-
-
-class Sections(Report):
-    """A report that is already written."""
-
-    def __init__(self, sections: list[Section]) -> None:
-        self._written = sections
-
-    def _sections(self) -> list[Section]:
-        return self._written
 
 
 def printable(text: str) -> str:
@@ -65,14 +58,9 @@ def as_text(sections: list[Section]) -> str:
 
 
 def _wrapped(paragraph: str) -> list[str]:
-    return textwrap.wrap(
-        printable(paragraph),
-        WIDTH,
-        initial_indent="  ",
-        subsequent_indent="    " if paragraph.startswith("- ") else "  ",
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
+    indent = "    " if paragraph.startswith("- ") else "  "
+    wrapper = TextWrapper(WIDTH, "  ", indent, break_on_hyphens=False, break_long_words=False)
+    return wrapper.wrap(printable(paragraph))
 
 
 def _aligned(table: Table) -> list[str]:
@@ -88,8 +76,7 @@ def as_html(sections: list[Section]) -> str:
     html = []
     for title, parts in sections:
         html.append(f"<p><strong>{escape(title)}</strong></p>")
-        for part in parts:
-            html.append(_html_text(part) if isinstance(part, str) else _html_table(part))
+        html += [_html_text(part) if isinstance(part, str) else _html_table(part) for part in parts]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(html)}</div>'
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import astuple, dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ..tuning.optimiser.descent import Point
 from ..tuning.optimiser.problem import Problem
 from ..tuning.optimiser.sampled import SampledProblem, bounds_hold
 
+Found = TypeVar("Found")
 _ROUNDS = 8
 _TOLERANCE = 3e-4
 _MOST_LAG = 0.8  # tf times the crossover frequency
@@ -99,10 +100,8 @@ class Search:
                 servo = load.loop.iae("output")
             return replace(self, weights=(servo, load.cost))
 
-        for name in dict.fromkeys(["PID", structure]):
-            with suppress(PidlibError):
-                return under(name, REFERENCE_MS)
-        return under(structure, bounds.ms)
+        references = ("PID", REFERENCE_MS), (structure, REFERENCE_MS), (structure, bounds.ms)
+        return first_found(lambda reference: under(*reference), *references)
 
     def lightest_filter(self, ratio: float) -> float:
         """With direct feed-through and a delay, only a filtered derivative can be stable."""
@@ -128,6 +127,15 @@ def _best(search: Search, structure: str, bounds: Bounds, tf: float, near: PID |
             raise PidlibError(f"No {structure} this slow was found that meets the bounds.")
     vanishes = problem.integral_vanishes(found)
     return Optimum(loop, search.weights, vanishes, factors, search, structure, bounds)
+
+
+def first_found(attempt: Callable[[Any], Found], *choices: Any) -> Found:
+    """The result of the first choice that has one; failing that, the refusal of the last."""
+    *others, last = dict.fromkeys(choices)
+    for choice in others:
+        with suppress(PidlibError):
+            return attempt(choice)
+    return attempt(last)
 
 
 def crossover(design: Design) -> float:
@@ -172,20 +180,12 @@ def at_ratio(search: Search, bounds: Bounds, ratio: float) -> Optimum:
 
 def under_noise_bound(guide: Optimum, mks: float, tf: float | None) -> Optimum:
     """The optimum at this `tf`; for None over all filter times, by a search from `guide`'s."""
-    pid, reach = guide.pid, 1 / crossover(guide)
-    bounds = guide.bounds._replace(mks=mks)
+    under = partial(guide.search.best, guide.structure, guide.bounds._replace(mks=mks))
     if tf is not None:
-        return guide.search.best(guide.structure, bounds, tf)
-    tf = min(abs(pid.kd) / mks, reach / 2) or reach / 10
-    failure = PidlibError()
-    for factor in (1, 3, 10, 0.3):
-        try:
-            best = guide.search.best("PID", bounds, tf * factor)
-            break
-        except PidlibError as error:
-            failure = error
-    else:
-        raise failure
+        return under(tf)
+    reach = 1 / crossover(guide)
+    tf = min(abs(guide.pid.kd) / mks, reach / 2) or reach / 10
+    best = first_found(under, tf, 3 * tf, 10 * tf, 0.3 * tf)
     return _downhill(best, lambda at, x: at.nearby(at.pid.tf * math.exp(x)), _FILTER_STEPS, (1, -1))
 
 

@@ -1,7 +1,7 @@
 """What the reports say. They are written from `as_dict`, so text and JSON cannot disagree."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import compress
 from typing import Any
 
@@ -21,13 +21,19 @@ _ACTIONS = {
         "leave out the minus signs."
     ),
 }
+_TIMED = ("Kc {kc}", "Ti {ti} {unit}", "Td {td} {unit}", "Tf {tf} {unit}")
+_BAND = ("PB {proportional_band} %", "{repeats_per_minute} repeats/min")
+_CELLS = {
+    "parallel": ("kp {kp}", "ki {ki}", "kd {kd}", "Tf {tf} {unit}"),
+    "ideal": _TIMED,
+    "series": _TIMED,
+    "band": (*_BAND, "Td {td_minutes} min", "Tf {tf_minutes} min"),
+}
 
 
 def number(value: float | None, digits: int = 3) -> str:
     """To so many significant digits, with no exponent in the everyday range."""
-    if value is None:
-        return "-"
-    return f"{rounded(value, digits):zg}"
+    return "-" if value is None else f"{rounded(value, digits):zg}"
 
 
 def report(values: Values) -> list[Section]:
@@ -42,11 +48,12 @@ def report(values: Values) -> list[Section]:
         if optimum not in columns.values():  # the best PID may be the PI
             columns[f"Optimal {name}"] = optimum
     notes = [f"{_cost(best)} The optima are {_bounds(best)}."] if best else []
+    settings = _named_settings if values["controller_settings"] else _general_settings
     return [
         first,
         *warnings(values["warnings"]),
-        Section(heading, list(_settings(values))),
-        _model(values),
+        Section(heading, list(settings(values))),
+        Section("Model", list(_model(values))),
         Section("Robustness and performance", [_comparison(values, columns), *notes]),
     ]
 
@@ -56,63 +63,35 @@ def _bounds(values: Values) -> str:
     return f"for Ms at most {values['ms_limit']:g}{noise}"
 
 
-def warnings(sentences: Iterable[str]) -> list[Section]:
-    parts: list[str | Table] = [f"- {sentence}" for sentence in sentences]
-    return [Section("Warnings", parts)] if parts else []
+def warnings(sentences: list[str]) -> list[Section]:
+    return [Section("Warnings", [f"- {sentence}" for sentence in sentences])] if sentences else []
 
 
-def _unit(values: Values) -> str:
+def in_unit(values: Values) -> str:
+    """What follows the name of a time."""
     return f" ({values['time_unit']})" if values["time_unit"] else ""
 
 
-def plant_text(num: Iterable[float], den: Iterable[float], delay: float) -> str:
-    """The plant in time-constant form, to four digits, as `Plant.parse` reads it."""
-    return f"{Plant(tuple(num), tuple(den), delay):.4g}"
+def _model(values: Values) -> Iterator[str]:
+    plant, unit = Plant(**values["unsampled_plant"]), values["time_unit"]
+    yield f"G(s) = {plant:.4g}" + (f", with time in {unit}" if unit else "")
+    if h := values["sample_time"]:
+        law, interval = values["controller"] or "pidlib's DigitalPID", f"{h:g} {unit}".strip()
+        yield f"All figures are for the law of {law}, at a sample time of {interval}."
 
 
-def _model(values: Values) -> Section:
-    unit, h = values["time_unit"], values["sample_time"]
-    parts: list[str | Table] = [
-        f"G(s) = {plant_text(**values['unsampled_plant'])}"
-        + (f", with time in {unit}" if unit else "")
-    ]
-    if h:
-        law = values["controller"] or "pidlib's DigitalPID"
-        interval = f"{h:g} {unit}".strip()
-        parts.append(f"All figures are for the law of {law}, at a sample time of {interval}.")
-    return Section("Model", parts)
-
-
-def _settings(values: Values) -> Iterator[str | Table]:
-    if values["controller_settings"]:
-        yield from _named_settings(values)
-        return
-    forms = values["settings"]
+def _general_settings(values: Values) -> Iterator[str | Table]:
     yield _ACTIONS[values["action"]]
-    parallel, band = forms["parallel"], forms["band"]
-
-    # Which of P, I, D and the filter this controller has; the others get no column.
-    present = (True, parallel["ki"], parallel["kd"], parallel["kd"] and parallel["tf"])
-
-    def row(name: str, templates: Iterable[str], numbers: Iterable[float]) -> list[str]:
-        cells = (text.format(number(n, 4)) for text, n in zip(templates, numbers, strict=True))
-        return [name, *compress(cells, present)]
-
-    time = f"{{}} {values['time_unit']}".rstrip()
-    rows = [
-        ["Form", *compress(("P", "I", "D", "Filter"), present)],
-        row("Parallel", ("kp {}", "ki {}", "kd {}", f"Tf {time}"), parallel.values()),
-    ]
-    # A form that this controller does not have is None, and a note below says why.
-    for name in ("ideal", "series"):
-        if forms[name]:
-            templates = ("Kc {}", f"Ti {time}", f"Td {time}", f"Tf {time}")
-            rows.append(row(name.title(), templates, forms[name].values()))
-    if band:
-        pb, repeats, _, td, tf = band.values()
-        templates = ("PB {} %", "{} repeats/min", "Td {} min", "Tf {} min")
-        rows.append(row("Band", templates, (pb, repeats, td, tf)))
-    yield rows
+    # A term that this controller lacks gets no column, and a form that cannot hold it no row.
+    _, ki, kd, tf = values["settings"]["parallel"].values()
+    present = (True, ki, kd, kd and tf)
+    table = [["Form", *compress(("P", "I", "D", "Filter"), present)]]
+    for form, settings in values["settings"].items():
+        if settings:
+            texts = {name: number(value, 4) for name, value in settings.items()}
+            cells = (cell.format(**texts, unit=values["time_unit"]) for cell in _CELLS[form])
+            table.append([form.title(), *map(str.rstrip, compress(cells, present))])
+    yield table
     if (weight := values["setpoint_weight"]) != 1:
         yield f"Set-point weight: b = {weight:g}, so that the proportional term acts on b r - y."
     yield " ".join(_notes_on_forms(values))
@@ -171,10 +150,9 @@ def _notes_on_forms(values: Values) -> Iterator[str]:
 
 
 def _comparison(values: Values, columns: dict[str, Values]) -> Table:
-    unit = _unit(values)
     rows = []
     for cells_of in (_gains, _figures):
-        cells = [cells_of(option, unit) for option in columns.values()]
+        cells = [cells_of(option, in_unit(values)) for option in columns.values()]
         names = dict.fromkeys(name for column in cells for name in column)
         rows += [[name, *(column.get(name, "-") for column in cells)] for name in names]
     return [["", *columns], *(row for row in rows if set(row[1:]) != {"-"})]
@@ -214,8 +192,7 @@ def _figures(option: Values, unit: str) -> dict[str, str]:
 
 
 def _ideal(option: Values) -> list[str]:
-    ideal = option["settings"]["ideal"]
-    if ideal is None:
+    if not (ideal := option["settings"]["ideal"]):
         return ["-"] * 3
     ti = ideal["ti"] if math.isfinite(ideal["ti"]) else None
     return [number(ideal["kc"]), number(ti), number(ideal["td"] or None)]
@@ -233,30 +210,25 @@ def _cost(values: Values) -> str:
     )
 
 
-def rules(values: Values) -> Section:
-    if not values["rules"]:
-        return Section("Tuning rules", ["No rule reaches this Ms on this plant."])
-    unit = _unit(values)
-    parts: list[str | Table] = []
+def rules(values: Values) -> Iterator[str | Table]:
+    if not (scored := values["rules"]):
+        yield "No rule reaches this Ms on this plant."
+        return
+    unit = in_unit(values)
     for matched, heading in ((True, f"At Ms = {values['ms_limit']:g}"), (False, "With no knob")):
-        rows = [
-            [
-                rule["rule"] + " *" * bool(rule["warning"]),
-                *_ideal(rule),
-                f"{rule['ms']:.2f}",
-                f"{rule['loss']:+z.0%}",
-            ]
-            for rule in values["rules"]
-            if rule["matched"] == matched
-        ]
-        if rows:
-            parts.append([[heading, "Kc", f"Ti{unit}", f"Td{unit}", "Ms", "Loss"], *rows])
+        if rows := [_rule(rule) for rule in scored if rule["matched"] == matched]:
+            yield [[heading, "Kc", f"Ti{unit}", f"Td{unit}", "Ms", "Loss"], *rows]
     note = (
         "Settings are in the ideal form. Loss is the cost above the optimum of the same structure "
         "and Ms. A derivative has the optimal PID's filter time, unless the rule sets its own."
     )
-    if any(rule["loss"] < -0.005 for rule in values["rules"]):
+    if any(rule["loss"] < -0.005 for rule in scored):
         note += " A rule can beat the optimum, as with gains of mixed sign or its own filter."
-    if any(rule["warning"] for rule in values["rules"]):
+    if any(rule["warning"] for rule in scored):
         note += " * The plant is outside the rule's stated range."
-    return Section("Tuning rules", [*parts, note])
+    yield note
+
+
+def _rule(rule: Values) -> list[str]:
+    name = rule["rule"] + " *" * bool(rule["warning"])
+    return [name, *_ideal(rule), f"{rule['ms']:.2f}", f"{rule['loss']:+z.0%}"]
