@@ -24,7 +24,7 @@ from .models.options import options_spelt
 
 PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
 
-# flag: (what follows it, help). A value called X is a number, and a switch has none.
+# flag: (what follows it, help). A value called X is a number.
 Flags = dict[str, tuple[str, str]]
 _LOG: Flags = {
     "--model": ("NAME", f"auto (the default), {', '.join(MODELS)}"),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from copy import copy
 from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import product
@@ -84,7 +85,10 @@ class Search:
     def best(
         self, structure: str, bounds: Bounds, tf: float = 0.0, near: PID | None = None
     ) -> Optimum:
-        return _best(self, structure, bounds, tf, near)
+        found = _remembered(self, structure, bounds, tf, near)
+        if isinstance(found, PidlibError):
+            raise copy(found)
+        return found
 
     def weighed(self, structure: str, bounds: Bounds, tf: float) -> "Search":
         """With the default weights of `optimal_pid`."""
@@ -108,7 +112,15 @@ class Search:
         return 0.4 * (self.plant.delay + self.extra_delay) / ratio * is_biproper(self.plant)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
+def _remembered(*terms: Any) -> Optimum | PidlibError:
+    """A refusal is kept too, since it takes the longest. Its copy holds no frames alive."""
+    try:
+        return _best(*terms)
+    except PidlibError as error:
+        return copy(error)
+
+
 def _best(search: Search, structure: str, bounds: Bounds, tf: float, near: PID | None) -> Optimum:
     share, (servo, load), plant = search.servo_weight, search.weights, search.plant
     factors, tightest = (share / servo, (1 - share) / load), min(bounds[:2])
