@@ -36,6 +36,8 @@ _SET_POINT = _set(
 _NEITHER = _set(
     "error err mode kp ki kd kc ti td alarm limit ambient amb outside outdoor disturbance"
 )
+_CONTROLLER = _set("control controller ctrl pid regler")
+_ACTION = _set("output out signal variable action effort value")
 # A positive score speaks for the input, a negative one for the output. Scores of 1 are words
 # that mean either, depending on whether one thinks of the process or of the controller.
 _SCORES = {
@@ -65,15 +67,18 @@ def words(name: str) -> tuple[str, ...]:
     """The words of a name in lower case, without accents: "TIC101.PvHi" has tic, pv and hi."""
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
     letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return tuple(
-        re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", "".join(letters)).casefold())
-    )
+    name = unicodedata.normalize("NFC", "".join(letters))
+    return tuple(re.findall(r"[^\W\d_]+", name.casefold()))
 
 
 def _bare(name: str) -> tuple[str, ...]:
     """The words without a unit in brackets: "Level (in)" is no input, "PV [mV]" no MV."""
     name = re.sub(r"(?i)(?<![a-z])co[2₂]", "carbon", name)  # no controller output
     return words(re.sub(r"[\[(][^\])]*[\])]", " ", name)) or words(name)
+
+
+def has_word(name: str, *wanted: str) -> bool:
+    return any(word in wanted for word in words(name))
 
 
 def is_unit(cell: str) -> bool:
@@ -126,11 +131,10 @@ def is_bystander(name: str) -> bool:
     return named or is_set_point(name)
 
 
+@lru_cache(maxsize=4096)
 def score(name: str) -> int:
     found = _bare(name)
-    if {"control", "controller", "ctrl", "pid", "regler"}.intersection(found) and (
-        {"output", "out", "signal", "variable", "action", "effort", "value"}.intersection(found)
-    ):
+    if _CONTROLLER.intersection(found) and _ACTION.intersection(found):
         return 4
     if "process" in found and {"value", "variable", "output"}.intersection(found):
         return -4

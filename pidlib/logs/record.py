@@ -1,20 +1,25 @@
 """The record of a step test, checked and ready to be fitted."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..models.errors import PidlibError, finite, samples
 from ..models.options import option
-from .limits import MAX_ROWS
-
-MIN_ROWS = 8
-LARGEST = 1e30  # loggers write numbers of this size for "no value"
+from .limits import LARGEST, MAX_ROWS, MIN_ROWS, TOO_FEW
 
 
 def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def or_another(role: str) -> str:
+    return f"or name another column with {option(role)}."
+
+
+def other_time() -> str:
+    return f"Name a column with {option('time')}, or give the seconds per row with {option('dt')}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +64,7 @@ class StepTest:
     time_unit: str = ""
     choices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    input_history: tuple[np.ndarray, ...] = field(default=())
+    input_history: tuple[np.ndarray, ...] = ()
     setpoint: np.ndarray | None = None
     input_before: float | None = None
 
@@ -73,64 +78,55 @@ class StepTest:
             raise PidlibError(f"The test has {len(t):,} samples; the limit is {MAX_ROWS:,}.")
         if (distinct := len(np.unique(t))) < MIN_ROWS:
             raise PidlibError(
-                f"The test has usable samples at only {counted(distinct, 'time')}; "
-                f"a fit needs at least {MIN_ROWS}."
+                f"The test has usable samples at only {counted(distinct, 'time')}; {TOO_FEW}"
             )
         order, start = np.argsort(t, kind="stable"), t.min()
         t, u, y = t[order] - start, u[order], y[order]
-        times, levels = t, u
-        if self.input_history:
-            times, levels = (
-                samples("input_history", part, below=LARGEST) for part in self.input_history
-            )
+        times, levels, before, setpoint = t, u, self.input_before, self.setpoint
+        if history := self.input_history:
+            times, levels = (samples("input_history", part, below=LARGEST) for part in history)
             if not len(times) == len(levels) > 0 or (np.diff(times) < 0).any():
                 raise PidlibError("input_history must be rising times, and a value for each.")
             times -= start
-        fields: dict[str, object] = {}
-        if self.input_before is not None:
-            fields["input_before"] = before = finite(option("input_before"), self.input_before)
-            if abs(before) >= LARGEST:
+        if before is not None:
+            if abs(before := finite(option("input_before"), before)) >= LARGEST:
                 raise PidlibError(f"{option('input_before')} is {before:g}, which is no input.")
             if before != levels[0]:
                 times, levels = np.append(times[0], times), np.append(before, levels)
-        arrays = {"t": t, "u": u, "y": y}
-        if self.setpoint is not None:
-            setpoint = samples("setpoint", self.setpoint, below=LARGEST)
+        if setpoint is not None:
+            setpoint = samples("setpoint", setpoint, below=LARGEST)
             if len(setpoint) != len(t):
                 raise PidlibError(f"setpoint has {len(setpoint)} samples, but t has {len(t)}.")
-            arrays["setpoint"] = setpoint[order]
-        for array in (*arrays.values(), times, levels):
+            setpoint = setpoint[order]
+            setpoint.flags.writeable = False
+        for array in (t, u, y, times, levels):
             array.flags.writeable = False
-        for name, value in {**fields, **arrays, "input_history": (times, levels)}.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(t=t, u=u, y=y, setpoint=setpoint, input_before=before)  # it is frozen
+        vars(self).update(input_history=(times, levels))
         self._require_movement()
 
     def _require_movement(self) -> None:
         times, levels = self.input_history
-        moved = times[levels != levels[0]]
-        if not len(moved) or np.ptp(levels) < 1 / LARGEST:
+        if np.ptp(levels) < 1 / LARGEST:
             raise PidlibError(
                 f"The input {self.input_name!r} never moves: it is {levels[0]:g} throughout. "
                 "If the log begins at the step, give the input before it with "
-                f"{option('input_before')}; else log a step, or name another column with "
-                f"{option('input')}."
+                f"{option('input_before')}; else log a step, {or_another('input')}"
             )
         if np.ptp(self.y) < 1 / LARGEST:
             raise PidlibError(
                 f"The output {self.output_name!r} never moves: it is {self.y[0]:g} throughout. "
-                "Make a larger step, log for longer, "
-                f"or name another column with {option('output')}."
+                f"Make a larger step, log for longer, {or_another('output')}"
             )
-        if len(np.unique(self.t[self.t > moved[0]])) < 3:
+        if len(np.unique(self.t[self.t > times[levels != levels[0]][0]])) < 3:
             raise PidlibError(
                 f"The input {self.input_name!r} first moves at the very end of the record, so no "
-                "response was logged. Log for longer, "
-                f"or name another column with {option('input')}."
+                f"response was logged. Log for longer, {or_another('input')}"
             )
         if not 1 / LARGEST < self.t[-1] < 1e12 * self.sample_time:
             raise PidlibError(
                 f"The times span {self.t[-1]:g} at a usual interval of {self.sample_time:g}; "
-                f"remove the stray times, or name another column with {option('time')}."
+                f"remove the stray times, {or_another('time')}"
             )
 
     @cached_property

@@ -4,8 +4,6 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from pidlib.identify import read_step_test
-
 N = 90
 T = 2.0 * np.arange(N)
 U = 40.5 + 10 * (T >= 20)
@@ -122,12 +120,3 @@ LAYOUTS = {
     "tags over descriptions": log("tag,F1.MV,F1.PV\ndesc,Feed OP,Feed PV"),
     "time for each tag": log("PV Time;PV ValueY;OP Time;OP ValueY", "{d};{y};{d};{u}"),
 }
-
-
-def reader(tmp_path):
-    def read_content(content, **options):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_step_test(path, **options)
-
-    return read_content

@@ -11,13 +11,7 @@ from hypothesis import strategies as st
 
 from pidlib import PidlibError
 from pidlib.identify import read_step_test
-from tests.logs.saved_logs import START, N, T, U, Y, assert_same, commas, lines, log, reader
-
-
-@pytest.fixture
-def read(tmp_path):
-    return reader(tmp_path)
-
+from tests.logs.saved_logs import START, N, T, U, Y, assert_same, commas, lines, log
 
 FRAME = pd.DataFrame({"t": T, "duty": U, "temp": Y})
 STAMPED = FRAME.set_index(START + pd.to_timedelta(T, "s")).drop(columns="t")
@@ -190,12 +184,10 @@ def test_refusals(read, name):
     st.integers(0, 40),
     st.text('0.,:="\n\t []{}a', max_size=4),
 )
-def test_a_damaged_file_is_read_or_refused(tmp_path_factory, name, place, length, insert):
+def test_a_damaged_file_is_read_or_refused(read, name, place, length, insert):
     at = int(place**3 * len(TEXTS[name]))
     try:
-        test = reader(tmp_path_factory.getbasetemp())(
-            TEXTS[name][:at] + insert + TEXTS[name][at + length :]
-        )
+        test = read(TEXTS[name][:at] + insert + TEXTS[name][at + length :])
     except PidlibError:
         return
     assert np.isfinite([test.t, test.u, test.y]).all() and (np.diff(test.t) >= 0).all()

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from pidlib import PidlibError
-from tests.logs.saved_logs import reader
 
 ROWS = np.arange(300.0)
 SET_POINTS = {
@@ -15,11 +14,6 @@ SET_POINTS = {
     "ramp": 50 + np.clip(ROWS - 30, 0, 50) / 10,
     "constant": 50 + 0 * ROWS,
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    return reader(tmp_path)
 
 
 def loop(r, gain=2.0, noise=0.03, weight=1.0, reset=25.0, relay=False, rest=40.0, seed=0):

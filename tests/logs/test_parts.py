@@ -7,12 +7,7 @@ import pytest
 
 from pidlib import PidlibError
 from pidlib.identify import StepTest
-from tests.logs.saved_logs import PLAIN, T, U, Y, assert_same, log, reader
-
-
-@pytest.fixture
-def read(tmp_path):
-    return reader(tmp_path)
+from tests.logs.saved_logs import PLAIN, T, U, Y, assert_same, log
 
 
 def test_a_log_that_begins_at_its_step(read):

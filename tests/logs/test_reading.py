@@ -20,13 +20,7 @@ from tests.logs.saved_logs import (
     assert_same,
     lines,
     log,
-    reader,
 )
-
-
-@pytest.fixture
-def read(tmp_path):
-    return reader(tmp_path)
 
 
 @pytest.mark.parametrize("name", LAYOUTS)

@@ -9,13 +9,7 @@ from hypothesis import strategies as st
 from pidlib import PidlibError
 from pidlib.identify import read_step_test
 from pidlib.logs.formats import source
-from tests.logs.saved_logs import LAYOUTS, PLAIN, Y, commas, log, reader
-
-
-@pytest.fixture
-def read(tmp_path):
-    return reader(tmp_path)
-
+from tests.logs.saved_logs import LAYOUTS, PLAIN, Y, commas, log
 
 DAILY = "\n".join(f"01/{i + 1:02}/2024,{int(i > 2)},{max(i - 3, 0)}.5" for i in range(12))
 HUNDREDS = log("t\tu\ty", lambda t, u, y: f"{t:.0f}\t{u:.0f}\t{y:,.0f}")
@@ -76,6 +70,11 @@ def test_options_settle_what_is_ambiguous(read):
     assert read(log("t,OP,Tł").encode("cp1250"), encoding="cp1250").output_name == "Tł"
 
 
+def test_the_doubtful_number_that_is_shown_is_the_same_in_every_run(read):
+    with pytest.raises(PidlibError, match="'1,015' could have decimals"):
+        read(HUNDREDS)
+
+
 def test_an_empty_workbook(tmp_path):
     openpyxl.Workbook().save(path := tmp_path / "empty.xlsx")
     with pytest.raises(PidlibError, match="is empty"):
@@ -101,15 +100,13 @@ def test_paths_and_limits(read, tmp_path, monkeypatch):
         max_size=5,
     ),
 )
-def test_a_damaged_file_is_read_or_refused(tmp_path_factory, name, edits):
+def test_a_damaged_file_is_read_or_refused(read, name, edits):
     text = LAYOUTS[name]
     for place, length, insert in edits:
         at = int(place**3 * len(text))
         text = text[:at] + insert + text[at + length :]
-    path = tmp_path_factory.getbasetemp() / "damaged.csv"
-    path.write_text(text, encoding="utf-8")
     try:
-        test = read_step_test(path)
+        test = read(text)
     except PidlibError:
         return
     assert np.isfinite([test.t, test.u, test.y]).all() and (np.diff(test.t) >= 0).all()

@@ -1,7 +1,7 @@
 """Which column is the time, and what it says in seconds."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,28 +11,43 @@ from .. import names
 from ..formats.cells import CLOCK, listed
 from ..formats.stamps import DAY, dated_seconds
 from ..formats.table import Column
-from ..record import counted
+from ..record import counted, other_time
 
 _MIDNIGHT = "The clock passes midnight"
 _UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1.0: "seconds"}
 _UNIT_NAMES |= {60.0: "minutes", 3600.0: "hours", DAY: "days"}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Clock:
+    """The time of each row, with sentences on how it was read."""
+
     values: np.ndarray  # NaN where the time is bad
-    unit: str  # "s", or "" if the file does not say
     name: str
-    columns: tuple[Column, ...]
+    columns: list[Column]
+    unit: str = "s"  # "" if the file does not say
+    choices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
-
-def _steps(column: Column) -> np.ndarray:
-    return np.diff(column.values[np.isfinite(column.values)])
+    def unwrap(self, period: float, event: str) -> None:
+        """Let the time run on where it starts again after `period`."""
+        known = np.isfinite(self.values)
+        steps = np.diff(self.values[known])
+        forward = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
+        wraps = forward * steps < -period / 2
+        # A late row from before a wrap steps nearly a whole period forward; a pause does not.
+        between_wraps = (np.cumsum(wraps) > 0) & np.append(wraps[1:], False)
+        late = between_wraps & (forward * steps > 0.99 * period)
+        if 0 < wraps.sum() <= 0.1 * len(steps) + 1:
+            turns = np.append(0, np.cumsum(wraps.astype(int) - late))
+            self.values = self.values.copy()
+            self.values[known] += forward * period * turns
+            self.choices.append(f"{event} {counted(turns[-1], 'time')}; time runs on there.")
 
 
 def runs_on(column: Column) -> bool:
     """Whether the numbers run one way at a fairly even pace, as a time or a counter does."""
-    steps = _steps(column)
+    steps = column.steps
     moves = np.flatnonzero(steps)
     if column.kind != "number" or len(moves) < 2:
         return False
@@ -44,21 +59,27 @@ def runs_on(column: Column) -> bool:
 
 
 def is_counter(column: Column) -> bool:
-    return runs_on(column) and bool(np.mean(abs(_steps(column)) == 1) > 0.9)
+    return runs_on(column) and bool(np.mean(abs(column.steps) == 1) > 0.9)
+
+
+def _disorder(column: Column) -> float:
+    """The share of the moves that go against the usual direction."""
+    rises, falls = (int(np.sum(sign * column.steps > 0)) for sign in (1, -1))
+    return min(rises, falls) / max(rises + falls, 1)
 
 
 def mend_reversed_names(columns: list[Column], warnings: list[str]) -> None:
     """Turn the header round if the time runs in the column opposite its name."""
     used = [c for c in columns if not c.blank.all()]
     for named, opposite in zip(used, reversed(used), strict=True):
-        signal = names.score(opposite.title) or names.time_score(opposite.title) == 1
+        timely = names.time_score(opposite.title)
+        signal = timely == 1 or (opposite.score and not timely)
         if names.time_score(named.title) < 2 or named.kind != "number" or not signal:
             continue
-        steps, pace = _steps(named), _steps(opposite)
+        pace = opposite.steps
         if runs_on(named) or not len(pace) or not (opposite.kind == "stamp" or runs_on(opposite)):
             continue
-        erratic = min(np.sum(steps > 0), np.sum(steps < 0)) > 0.2 * np.count_nonzero(steps)
-        if names.time_score(opposite.title) < 2 and (erratic or np.ptp(pace) < 1e-6 * abs(pace[0])):
+        if _disorder(named) > 0.2 or np.ptp(pace) < 1e-6 * abs(pace[0]):
             warnings.append(
                 f"The time runs under the name {opposite.name!r} and not under {named.name!r}, so "
                 "the names were taken in reverse order. Check the header."
@@ -70,55 +91,39 @@ def mend_reversed_names(columns: list[Column], warnings: list[str]) -> None:
 
 def time_columns(columns: list[Column]) -> list[Column]:
     """The columns that tell the time, the most trustworthy first."""
-    numeric = [c for c in columns if c.kind == "number" and _steps(c).any()]
-
-    def ordered(column: Column) -> bool:
-        steps = _steps(column)
-        return bool(max(np.sum(steps > 0), np.sum(steps < 0)) > 0.8 * np.count_nonzero(steps))
-
-    def has_unit(column: Column) -> bool:
-        return bool(names.seconds_per_unit(f"{column.title} ({column.unit})"))
-
-    named = [c for c in numeric if names.time_score(c.title) == 2 and ordered(c)]
+    numeric = [c for c in columns if c.kind == "number" and c.moves]
     fractions = [c for c in numeric if _is_fraction(c, columns)]
-    found = [c for c in named if has_unit(c) and runs_on(c) and c not in fractions]
+    named = [c for c in numeric if names.time_score(c.title) == 2 and c not in fractions]
+    named = [c for c in named if _disorder(c) < 0.2]
+    found = [c for c in named if names.seconds_per_unit(f"{c.title} ({c.unit})") and runs_on(c)]
     found += [c for c in columns if c.kind == "stamp"]
-    found += [c for c in named if c not in found + fractions]
+    found += [c for c in named if c not in found]
     if len(found) > 1:  # a date beside a finer time does not tell the rows apart
-        ticks = {c: np.count_nonzero(_steps(c)) for c in found}
+        ticks = {c: np.count_nonzero(c.steps) for c in found}
         found.sort(key=lambda c: 4 * ticks[c] < max(ticks.values()))
-    found += fractions
     likely = [c for c in numeric if names.time_score(c.title) or c.unit in names.SECONDS]
-    return found or [c for c in likely if runs_on(c)][:1]
-
-
-def other_time() -> str:
-    return f"Name a column with {option('time')}, or give the seconds per row with {option('dt')}."
+    return found + fractions or [c for c in likely if runs_on(c)][:1]
 
 
 def guess_time(
     timers: list[Column], columns: list[Column], taken: list[Column]
 ) -> tuple[Column, str]:
     """The first of `timers`, or else the column that behaves like a time; and the reason."""
-    if timers:
-        stamped = timers[0].kind == "stamp"
-        return timers[0], "because it holds time stamps" if stamped else "by its name"
     free = [c for c in columns if c.kind == "number" and c not in taken and not c.blank.all()]
-    named = [c for c in free if names.time_score(c.title) == 2]
-    if named:
-        return named[0], "by its name"
+    if named := timers or [c for c in free if names.time_score(c.title) == 2]:
+        stamped = named[0].kind == "stamp"
+        return named[0], "because it holds time stamps" if stamped else "by its name"
     headed = any(c.title for c in columns)
     width = len(free) + len(taken)
-    running = [c for c in free if runs_on(c) and not names.is_index(c.title)]
-    running = [c for c in running if not names.score(c.title)]
+    running = [c for c in free if not c.score and not names.is_index(c.title) and runs_on(c)]
     if width > 3 and len(running) > 1 and is_counter(running[0]):
         running = running[1:]
     running = [c for c in running if c.title or not headed or not is_counter(c)]
     if running:
         return running[0], "because it runs on evenly"
-    if not headed and width >= 3 and free:
-        steps = _steps(free[0])
-        if max(np.sum(steps >= 0), np.sum(steps <= 0)) > 0.97 * len(steps) and steps.any():
+    if not headed and width >= 3 and free and free[0].moves:
+        steps = free[0].steps
+        if max(np.sum(steps >= 0), np.sum(steps <= 0)) > 0.97 * len(steps):
             return free[0], "because it comes first"
     raise PidlibError(
         f"None of the columns {listed([c.name for c in columns])} is a time. {other_time()}"
@@ -127,81 +132,77 @@ def guess_time(
 
 def _is_fraction(column: Column, columns: list[Column]) -> bool:
     """Whether this holds only the milliseconds of the stamp before it."""
-    before = [c for c in columns if c.number == column.number - 1 and c.kind == "stamp"]
-    found = names.words(column.title)
-    in_ms = len(found) == 1 and names.SECONDS.get(found[0]) == 1e-3
-    return bool(before) and in_ms and not np.any(column.values >= 1000)
+    stamped = any(c.number == column.number - 1 and c.kind == "stamp" for c in columns)
+    in_ms = [names.SECONDS.get(word) for word in names.words(column.title)] == [1e-3]
+    return stamped and in_ms and not np.any(column.values >= 1000)
 
 
 def read_clock(
-    column: Column,
-    columns: list[Column],
-    unit: str | None,
-    date_order: str | None,
-    choices: list[str],
-    warnings: list[str],
+    column: Column, columns: list[Column], unit: str | None, date_order: str | None
 ) -> Clock:
-    if column.kind == "text" or np.isnan(column.values).all():
+    if np.isnan(column.values).all():
         raise PidlibError(
             f"The column {column.name!r} has {column.bad_cell!r}, not times. {other_time()}"
         )
     if column.kind == "stamp":
-        return _stamped(column, columns, unit, date_order, choices, warnings)
+        return _stamped(column, columns, unit, date_order)
+    return _numeric(column, columns, unit)
+
+
+def _numeric(column: Column, columns: list[Column], unit: str | None) -> Clock:
     column.require_clear()
-    values = column.values
-    seconds, source = _numeric_unit(column, unit)
     if not unit and (parts := _clock_parts(column, columns)):
-        values = sum(part.values * size for size, part in parts.items()) + np.zeros(len(values))
-        values = _unwrapped(
-            values, DAY if 3600 in parts else 3600, "The clock starts again", choices
-        )
-        return Clock(values, "s", " ".join(c.name for c in parts.values()), tuple(parts.values()))
-    if not unit and seconds in (0, 1) and _is_hhmmss(values):
-        choices.append("Times such as 134500 were read as hours, minutes and seconds.")
-        values = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
-        return Clock(_unwrapped(values, DAY, _MIDNIGHT, choices), "s", column.name, (column,))
-    steps = _steps(column)
+        values = np.sum([part.values * size for size, part in parts.items()], axis=0)
+        clock = Clock(values, " ".join(c.name for c in parts.values()), list(parts.values()))
+        clock.unwrap(DAY if 3600 in parts else 3600, "The clock starts again")
+        return clock
+    values, (seconds, source) = column.values, _numeric_unit(column, unit)
+    clock = Clock(values, column.name, [column])
+    if not unit and seconds in (0, 1) and _is_hhmmss(column.known):
+        clock.choices.append("Times such as 134500 were read as hours, minutes and seconds.")
+        clock.values = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+        clock.unwrap(DAY, _MIDNIGHT)
+        return clock
+    steps = column.steps
     for period in (DAY / (seconds or 1), 2.0**15, 2.0**16, 2.0**31, 2.0**32):
-        leaps, usual = steps[abs(steps) > period / 2], abs(np.median(steps)) if len(steps) else 0
-        if len(leaps) and (abs(abs(leaps) - period) < 3 * usual).all():
-            values = _unwrapped(values, period, "The time counter starts again", choices)
+        leaps = steps[abs(steps) > period / 2]
+        if len(leaps) and (abs(abs(leaps) - period) < 3 * abs(np.median(steps))).all():
+            clock.unwrap(period, "The time counter starts again")
     if not seconds:
-        choices.append(
+        clock.unit = ""
+        clock.choices.append(
             "The file gives no unit of time, so results are in its own unit "
             f"({option('time_unit')} sets it)."
         )
-        return Clock(values, "", column.name, (column,))
-    if seconds != 1:
+    elif seconds != 1:
         size = _UNIT_NAMES.get(seconds, f"units of {seconds:g} s")
-        choices.append(f"Times were converted to seconds from {size}, {source}.")
-    values = values * seconds
+        clock.choices.append(f"Times were converted to seconds from {size}, {source}.")
+        clock.values = values = clock.values * seconds
     if source == "as spreadsheet dates":
         # Such dates are often saved with few digits; a whole number of seconds is restored.
         whole = np.round(values)
-        values = whole if np.nanmax(abs(values - whole)) < 0.1 else np.round(values, 3)
-    return Clock(values, "s", column.name, (column,))
+        clock.values = whole if np.nanmax(abs(values - whole)) < 0.1 else np.round(values, 3)
+    return clock
 
 
 def _clock_parts(column: Column, columns: list[Column]) -> dict[float, Column]:
     """Columns named Hour, Minute and Second, if `column` is one of them; keyed by their unit."""
+    named = [c for c in columns if c.kind == "number" and len(names.words(c.title)) == 1]
     parts = {
-        size: c
-        for c in columns
-        if c.kind == "number" and len(names.words(c.title)) == 1
-        if (size := names.seconds_per_unit(c.title)) in (3600, 60, 1, 1e-3)
+        size: c for c in named if (size := names.seconds_per_unit(c.title)) in (3600, 60, 1, 1e-3)
     }
-    small = all(not np.any(parts[size].values >= 60) for size in (1, 60) if size in parts)
-    whole = 60 in parts and 1 in parts and not np.any(parts[60].values % 1 > 0)
-    return parts if small and whole and column in parts.values() else {}
+    if not (60 in parts and 1 in parts and column in parts.values()):
+        return {}
+    minutes, seconds = parts[60].values, parts[1].values
+    return {} if np.any((minutes >= 60) | (seconds >= 60) | (minutes % 1 > 0)) else parts
 
 
 def _is_hhmmss(values: np.ndarray) -> bool:
     """Whether the numbers count like a clock: from 100059 to 100100."""
-    values = values[np.isfinite(values)]
     steps = abs(np.diff(values))
     if not len(steps) or not 0 < np.median(steps) < 30 or values.min() < 0 or values.max() > 235960:
         return False
-    sixties = values[values % 100 >= 60].size + values[values // 100 % 100 >= 60].size
+    sixties = np.any(values % 100 >= 60) or np.any(values // 100 % 100 >= 60)
     return not sixties and bool(np.any(abs(steps - np.median(steps) - 40) < 0.5))
 
 
@@ -216,88 +217,68 @@ def _numeric_unit(column: Column, given: str | None) -> tuple[float, str]:
     for seconds in (1.0, 1e-3, 1e-6, 1e-9):
         if low * seconds > 9e8 and high * seconds < 4e9:
             return seconds, "as Unix times"
-    steps = abs(_steps(column))
+    steps = abs(column.steps)
     if low > 30_000 and high < min(70_000, low + 100) and steps.any():
         step = np.median(steps[steps > 0])
         # The seconds of a day have the same size, but come in round steps.
-        uneven = abs(step * 1e4 - round(step * 1e4)) > 1e-3 and step < 0.05
-        if uneven or ("date" in names.words(column.title) and step < 0.05):
+        uneven = abs(step * 1e4 - round(step * 1e4)) > 1e-3
+        if step < 0.05 and (uneven or names.has_word(column.title, "date")):
             return DAY, "as spreadsheet dates"
     return 0.0, ""
 
 
-def _unwrapped(values: np.ndarray, period: float, event: str, choices: list[str]) -> np.ndarray:
-    known = np.isfinite(values)
-    steps = np.diff(values[known])
-    forward = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
-    wraps = forward * steps < -period / 2
-    # A late row from before a wrap steps nearly a whole period forward; a pause does not.
-    late = (forward * steps > period / 2) & (np.cumsum(wraps) > 0) & np.append(wraps[1:], False)
-    late &= forward * steps > 0.99 * period
-    if not wraps.any() or wraps.sum() > 0.1 * len(steps) + 1:
-        return values
-    values = values.copy()
-    values[known] += forward * period * np.append(0, np.cumsum(wraps.astype(int) - late))
-    choices.append(f"{event} {counted(int(wraps.sum() - late.sum()), 'time')}; time runs on there.")
-    return values
+def _has_date(column: Column) -> bool:
+    return column.kind == "stamp" and any(re.search(r"\d", label) for label in column.labels)
 
 
-def _stamped(
-    column: Column,
-    columns: list[Column],
-    unit: str | None,
-    date_order: str | None,
-    choices: list[str],
-    warnings: list[str],
-) -> Clock:
+def _has_clock(column: Column) -> bool:
+    return column.kind == "stamp" and bool(np.any(column.values > 0))  # a date may have 00:00:00
+
+
+def _stamped(column: Column, columns: list[Column], unit: str | None, order: str | None) -> Clock:
+    # The date, the time of day, AM or PM and the milliseconds may each have a column.
     by_number = {c.number: c for c in columns}
-
-    def has_date(c: Column) -> bool:
-        return c.kind == "stamp" and any(re.search(r"\d", label) for label in c.labels)
-
-    def has_clock(c: Column) -> bool:
-        return c.kind == "stamp" and bool(np.any(c.values > 0))  # sheets give a date 00:00:00
-
-    date = clock = column
+    date = time = column
     for other in filter(None, (by_number.get(column.number + step) for step in (1, -1))):
-        if has_clock(other) and not has_clock(clock):
-            clock = other
-        elif has_date(other) and not has_clock(other) and not has_date(date):
+        if _has_clock(other) and not _has_clock(time):
+            time = other
+        elif _has_date(other) and not _has_clock(other) and not _has_date(date):
             date = other
-    used = sorted({date, clock}, key=lambda c: c.number)
-    name = " ".join(c.title for c in used if c.title) or column.name
-    seconds = clock.values
-    after = by_number.get(clock.number + 1)
+    used = sorted({date, time}, key=lambda c: c.number)
+    clock = Clock(time.values, " ".join(c.title for c in used if c.title) or column.name, used)
+    after = by_number.get(time.number + 1)
     if after and after.kind == "text" and after.labels[0].upper() in ("AM", "PM"):
         afternoon = np.array([label.upper() == "PM" for label in after.labels])[after.codes]
-        seconds = seconds % (DAY / 2) + afternoon * DAY / 2
+        clock.values = time.values % (DAY / 2) + afternoon * DAY / 2
     elif after and after.kind == "number" and _is_fraction(after, columns):
-        seconds = seconds + after.values / 1000
-        used.append(after)
+        clock.values = time.values + after.values / 1000
+        clock.columns.append(after)
 
-    shown = [match for cell in clock.samples[:200] if (match := CLOCK.search(cell))]
+    seconds = clock.values
+    shown = [match for cell in time.samples[:200] if (match := CLOCK.search(cell))]
     two_fields = bool(shown) and not any(match["third"] or match["half"] for match in shown)
-    if has_date(date):
-        seconds = dated_seconds(date.labels, date.codes, seconds, date_order, choices)
+    if _has_date(date):
+        seconds = dated_seconds(date.labels, date.codes, seconds, order, clock.choices)
         if np.isnan(seconds).all():
             raise PidlibError(
                 f"Cannot read the dates in the column {date.name!r}, such as {date.samples[0]!r}; "
                 "save them as 2024-01-31 13:45:00, "
                 f"or give the seconds between rows with {option('dt')}."
             )
-        seconds = _without_clock_change(seconds, warnings)
+        clock.values = _without_clock_change(seconds, clock.warnings)
     elif two_fields and any(match["fraction"] for match in shown):
-        bare = np.array([not match["fraction"] for match in shown]).any()
-        seconds = np.where(bare & (seconds % 60 == 0), seconds / 60, seconds)
-        if np.nanmax(seconds) < 3600:
-            seconds = _unwrapped(seconds, 3600, "The clock passes the hour", choices)
-    elif two_fields and _minutes_and_seconds(clock, unit, warnings):
-        seconds = _unwrapped(seconds / 60, 3600, "The clock passes the hour", choices)
+        bare = not all(match["fraction"] for match in shown)
+        clock.values = np.where(bare & (seconds % 60 == 0), seconds / 60, seconds)
+        if np.nanmax(clock.values) < 3600:
+            clock.unwrap(3600, "The clock passes the hour")
+    elif two_fields and _minutes_and_seconds(time, unit, clock.warnings):
+        clock.values = seconds / 60
+        clock.unwrap(3600, "The clock passes the hour")
     elif np.nanmax(seconds) <= DAY:
         if 3600 <= np.nanmin(seconds) < 3900 and 46500 < np.nanmax(seconds) < 46800:
-            seconds = _unwrapped(seconds, DAY / 2, "The 12-hour clock starts again", choices)
-        seconds = _unwrapped(seconds, DAY, _MIDNIGHT, choices)
-    return Clock(seconds, "s", name, tuple(used))
+            clock.unwrap(DAY / 2, "The 12-hour clock starts again")
+        clock.unwrap(DAY, _MIDNIGHT)
+    return clock
 
 
 def _minutes_and_seconds(clock: Column, unit: str | None, warnings: list[str]) -> bool:
@@ -305,9 +286,9 @@ def _minutes_and_seconds(clock: Column, unit: str | None, warnings: list[str]) -
     hint = f"{clock.title} {clock.unit}".lower()
     if unit in ("s", "min"):
         return unit == "s"
-    if re.search(r"m(in)?:s", hint) or re.search(r"h:m", hint):
-        return not re.search(r"h:m", hint)
-    known = clock.values[np.isfinite(clock.values)]
+    if re.search(r"m(in)?:s|h:m", hint):
+        return "h:m" not in hint
+    known = clock.known
     if min(known[0], known[-1]) >= 3600 and known.max() < DAY:
         warnings.append(
             f"Times such as {clock.samples[0]!r} were read as hours and minutes of the day; if "

@@ -60,10 +60,8 @@ def _held(values: np.ndarray) -> np.ndarray:
 
 def _passed_on(r: np.ndarray, y: np.ndarray, u: np.ndarray) -> float:
     """The sign of the gain with which u passes on the noise of y, or a relay the error; or 0."""
-    if (
-        len(np.unique(u)) <= 3
-        and abs(agreement := np.mean(np.sign((r - y) * (u - u.mean())))) > 0.5
-    ):
+    relay = len(np.unique(u)) <= 3
+    if relay and abs(agreement := np.mean(np.sign((r - y) * (u - u.mean())))) > 0.5:
         return float(np.sign(agreement))
     # Signs alone, so that no single event counts for much; a logger may write u a row later.
     bends = [np.sign(np.round(np.diff(signal, 2) / np.ptp(signal), 9)) for signal in (y, u)]
@@ -82,6 +80,7 @@ def _evidence(r: np.ndarray, y: np.ndarray, u: np.ndarray) -> tuple[bool, bool]:
     jumps = abs(np.diff(u_moved[:12]))
     jump = u_row <= 2 < y_row and jumps[:2].max() > _CHANCE * np.mean(abs(np.diff(u)))
     jump = jump and len(jumps) > 2 and jumps[:2].max() > 3 * np.mean(jumps[2:5])
-    opposes = _passed_on(r, y, u) * u_moved[u_row] * (r[step + 1] - r[step]) > 0
-    relay = len(np.unique(u)) <= 3 and _passed_on(r, y, u)
+    gain = _passed_on(r, y, u)
+    opposes = gain * u_moved[u_row] * (r[step + 1] - r[step]) > 0
+    relay = len(np.unique(u)) <= 3 and gain
     return bool(jump or opposes and u_row < y_row or relay), bool(u_row < y_row)

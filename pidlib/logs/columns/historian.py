@@ -8,8 +8,8 @@ import numpy as np
 from .. import names
 from ..formats.cells import listed, tidy
 from ..formats.table import Column
-from ..limits import MAX_CELLS, too_many
-from ..record import MIN_ROWS, counted
+from ..limits import MAX_CELLS, MIN_ROWS, require_at_most
+from ..record import counted
 
 _BAD = re.compile(
     r"(?i)^(?!\s*(good|ok|no[ _]?(err|fault|fail))).*"
@@ -18,6 +18,7 @@ _BAD = re.compile(
 )
 _GOOD = re.compile(r"(?i)\W*(good|gut\b|(0x|16#)?0*[CD][\dA-F]h?$|(19[2-9]|2[01]\d)\b)")  # OPC: 192
 _FINE = re.compile(r"(?i)\W*(ok|normal|valid|no[ _]?(err|fault|fail))")
+_TAG_WORDS = ("tag", "tagname", "name", "point", "variable", "signal", "channel", "item", "field")
 _NO_VALUE = (-999, -999.9, -999.25, -9999, -9999.9, -99999, -32768, 9999, 32767, 65535, 99999)
 
 
@@ -25,11 +26,10 @@ def _is_flag(column: Column) -> bool:
     if column.kind == "text":
         rated = any(label.strip().lower().startswith("good") for label in column.labels)
         return rated or names.is_quality(column.title)
-    known = column.values[np.isfinite(column.values)]
-    switch = names.score(column.title) == 3 and "status" in column.title.lower()
+    switch = column.score == 3 and "status" in column.title.lower()
     # "Heater status" and "Steam quality" are signals.
-    signal = switch or not names.is_quality(column.title) or np.any(known % 1)
-    return column.kind == "number" and not signal and len(np.unique(known)) <= 12
+    signal = switch or not names.is_quality(column.title) or np.any(column.known % 1)
+    return column.kind == "number" and not signal and len(np.unique(column.known)) <= 12
 
 
 def _judged(flag: Column, signal: Column) -> tuple[np.ndarray, str]:
@@ -46,7 +46,7 @@ def _judged(flag: Column, signal: Column) -> tuple[np.ndarray, str]:
     if not usual.any():
         usual[np.argmax(np.where(bad, -1, moves + rows / rows.sum()))] = True
     other = ~(usual | bad) & [bool(label.strip()) for label in flag.labels]
-    if good.any() or not {"status", "sts", "flag", "flags"}.intersection(names.words(flag.title)):
+    if good.any() or not names.has_word(flag.title, "status", "sts", "flag", "flags"):
         return (bad | other)[flag.codes], ""
     # A status may as well be a mode or an alarm, so its rows go only if the signal froze in them.
     if moves[usual].sum() > 0.5 * rows[usual].sum() and usual[flag.codes[0]]:
@@ -70,7 +70,7 @@ def without_flagged(columns: list[Column]) -> list[Column]:
         if not owners and len(flags) > 1:
             owners = [c for c in signals if c.number < flag.number][-1:]
         owners = owners or signals
-        bad, caution = _judged(flag, min(reversed(owners), key=lambda c: names.score(c.title)))
+        bad, caution = _judged(flag, min(reversed(owners), key=lambda c: c.score))
         for column in owners:
             column.caution = column.caution or caution
             if bad.any():
@@ -94,27 +94,23 @@ def without_codes(column: Column) -> np.ndarray:
 
 def one_column_per_tag(columns: list[Column], choices: list[str]) -> list[Column]:
     """Spread a table of time, tag and value; each tag's column is blank in the others' rows."""
-    values = [
-        c
-        for c in columns
-        if c.kind == "number"
-        and not (c.blank.all() or names.time_score(c.title) or names.is_index(c.title))
-        and np.nanmax(c.values, initial=-np.inf) > np.nanmin(c.values, initial=np.inf)
-    ]
-    named = [c for c in values if {"value", "val", "wert"}.intersection(names.words(c.title))]
+    values = [c for c in columns if c.kind == "number" and c.moves]
+    values = [c for c in values if not (names.time_score(c.title) or names.is_index(c.title))]
+    named = [c for c in values if names.has_word(c.title, "value", "val", "wert")]
     if len(values) != 1 and not (len(named) == 1 and len(names.words(named[0].title)) == 1):
         return columns
     value = (named or values)[0]
     tags = [c for c in columns if c.kind == "text" and 2 <= len(c.labels) <= 200]
     tags = [c for c in tags if np.bincount(c.codes[~c.blank], minlength=1).max() >= MIN_ROWS]
     tags = [c for c in tags if c.blank.mean() < 0.1]
-    if not tags or (len(values) > 1 and not _is_tag(tags[0])):
+    tagged = [c for c in tags if names.has_word(c.title, *_TAG_WORDS)]
+    if not tags or (len(values) > 1 and tags[0] not in tagged):
         return columns
-    tag = max(tags, key=_is_tag)
-    if not _is_tag(tag) and not any(map(names.score, tag.labels)):
+    tag = (tagged or tags)[0]
+    if not tagged and not any(map(names.score, tag.labels)):
         return columns
-    if (size := len(tag.labels) * len(tag.codes)) > MAX_CELLS:
-        raise too_many(f"cells, with a column for each of {len(tag.labels)} tags", size, MAX_CELLS)
+    what = f"cells, with a column for each of {len(tag.labels)} tags"
+    require_at_most(MAX_CELLS, len(tag.labels) * len(tag.codes), what)
     choices.append(f"The file has a row for each tag; the tags in {tag.name!r} became columns.")
     spread = [
         replace(
@@ -128,8 +124,3 @@ def one_column_per_tag(columns: list[Column], choices: list[str]) -> list[Column
         if label
     ]
     return [c for c in columns if c.kind == "stamp" or names.time_score(c.title)] + spread
-
-
-def _is_tag(column: Column) -> bool:
-    words = {"tag", "tagname", "name", "point", "variable", "signal", "channel", "item", "field"}
-    return bool(words.intersection(names.words(column.title)))

@@ -8,43 +8,31 @@ from ...models.options import option
 from .. import names
 from ..formats.cells import listed
 from ..formats.table import Column
-from ..record import MIN_ROWS
+from ..limits import MIN_ROWS
+from ..record import or_another
 from .clock import is_counter
 from .feedback import Trio, find_loop, set_points
 
 _POINTS = 512  # to which a log is resampled to see which column responds
 
 
-def _known(column: Column) -> np.ndarray:
-    return column.values[np.isfinite(column.values)]
-
-
-def _moves(column: Column) -> bool:
-    known = _known(column)
-    return len(known) > 1 and bool(np.ptp(known))
-
-
 def _is_stepwise(column: Column) -> bool:
     """Whether the signal makes a few large jumps and otherwise stays where it is."""
-    known = _known(column)
-    if not _moves(column):
+    if not column.moves:
         return False
+    known = column.known
     steps, span = abs(np.diff(known)), np.ptp(known)
     jumps = steps > 0.08 * span
     if np.count_nonzero(steps) <= 0.34 * len(steps) and steps[jumps].sum() >= 0.9 * steps.sum():
         # A coarse sensor jumps too, but by one and the same amount, over many levels.
-        return (
-            len(np.unique(known)) <= 4
-            or np.ptp(steps[jumps]) > 0.1 * steps.max()
-            or (jumps.sum() < len(np.unique(known)) <= 6)
-        )
-    return steps.max() > max(0.5 * span, 12 * np.median(steps)) and not _is_spike(known)
-
-
-def _is_spike(known: np.ndarray) -> bool:
-    i = int(np.argmax(abs(np.diff(known))))
+        levels, uneven = len(np.unique(known)), np.ptp(steps[jumps]) > 0.1 * steps.max()
+        return levels <= 4 or uneven or jumps.sum() < levels <= 6
+    # With noise, the largest jump must stand out, and must last longer than a spike.
+    i = int(np.argmax(steps))
+    if steps[i] <= max(0.5 * span, 12 * np.median(steps)):
+        return False
     before, after = known[max(i - 4, 0) : i + 1], known[i + 1 : i + 6]
-    return bool(abs(np.median(after) - np.median(before)) < 0.5 * abs(known[i + 1] - known[i]))
+    return abs(np.median(after) - np.median(before)) >= 0.5 * steps[i]
 
 
 def _explained(t: np.ndarray, source: Column, response: Column) -> float:
@@ -78,76 +66,67 @@ def choose_signals(
 
     `printed` says that a controller printed the log, so that its names are from its own side.
     """
-    numeric = [c for c in columns if c.kind == "number" and c not in (source, response)]
-    pool = [c for c in numeric if not names.is_bystander(c.title)]
-    pool = [c for c in pool if not (c.blank.all() and not names.score(c.title))]
-    for unlikely in (
-        lambda c: is_counter(c) and not names.score(c.title),
-        lambda c: not _moves(c) and not names.score(c.title),
-    ):
-        for column in [c for c in pool if unlikely(c)]:
-            if len(pool) > (source is None) + (response is None) or names.is_index(column.title):
-                pool.remove(column)
-    if len(pool) < (source is None) + (response is None):
-        raise _too_few(columns, pool + [c for c in (source, response) if c])
-    why_input = why_output = "as asked"
-    loop = _loop(numeric, [source] if source else pool, [response] if response else pool, t)
-    if loop and source is None and [c for c in pool if names.score(c.title) >= 3] != [loop[2]]:
-        source, why_input = loop[2], "because it answers the error as a controller does"
-    if loop and response is None and names.score(loop[1].title) > -4:
-        response, why_output = loop[1], "because it follows the set point"
-    if printed and not loop and (ports := _ports(pool + [c for c in (source, response) if c])):
-        why = "as a controller's Input is the measurement"
-        if source in (None, ports[0]) and response in (None, ports[1]):
-            why_input, why_output = why_input if source else why, why_output if response else why
-            source, response = ports
-    if source is None:
-        source, why_input = _input([c for c in pool if c is not response], response)
-    if response is None:
-        response, why_output = _output([c for c in pool if c is not source], source, t)
-    reasons = [
-        f"The input is {source.name!r}, {why_input}.",
-        f"The output is {response.name!r}, {why_output}.",
+    given = [c for c in (source, response) if c]
+    numeric = [c for c in columns if c.kind == "number" and c not in given]
+    pool = [
+        c for c in numeric if not names.is_bystander(c.title) and (c.score or not c.blank.all())
     ]
+    for unlikely in (is_counter, lambda c: not c.moves):
+        for column in [c for c in pool if not c.score and unlikely(c)]:
+            if len(pool + given) > 2 or names.is_index(column.title):
+                pool.remove(column)
+    if len(pool + given) < 2:
+        raise _too_few(columns, pool + given)
+
+    why = dict.fromkeys(given, "as asked")
+    loop = _loop(numeric, [source] if source else pool, [response] if response else pool, t)
+    if loop and source is None and [c for c in pool if c.score >= 3] != [loop[2]]:
+        source, why[loop[2]] = loop[2], "because it answers the error as a controller does"
+    if loop and response is None and loop[1].score > -4:
+        response, why[loop[1]] = loop[1], "because it follows the set point"
+    ports = _ports(pool + given) if printed and not loop else []
+    if ports and source in (None, ports[0]) and response in (None, ports[1]):
+        source, response = ports
+        why = dict.fromkeys(ports, "as a controller's Input is the measurement") | why
+    if source is None:
+        source, why[source] = _input([c for c in pool if c is not response], response)
+    if response is None:
+        response, why[response] = _output([c for c in pool if c is not source], source, t)
+
     named = set_points([c for c in numeric if c not in (source, response)], response)
     target = named[0] if len(named) == 1 else None
-    if loop and loop[1:] == (response, source):
+    if loop[1:] == (response, source):
         target = loop[0]
     if target:
-        why = "by its name" if target in named else "because the output follows it"
-        reasons.append(f"The set point is {target.name!r}, {why}.")
+        why[target] = "by its name" if target in named else "because the output follows it"
+    roles = {"input": source, "output": response, "set point": target}
+    reasons = [f"The {role} is {c.name!r}, {why[c]}." for role, c in roles.items() if c]
     return source, response, target, reasons
 
 
 def _ports(columns: list[Column]) -> list[Column]:
     """The columns Output and Input, unless their shapes show that they are named as a plant's."""
     pair = [c for word in ("output", "input") for c in columns if word in names.words(c.title)[:1]]
-    return (
-        pair if [names.score(c.title) for c in pair] == [-1, 1] and not looks_swapped(*pair) else []
-    )
+    return pair if [c.score for c in pair] == [-1, 1] and not _looks_swapped(*pair) else []
 
 
 def _loop(others: list[Column], inputs: list[Column], outputs: list[Column], t: np.ndarray) -> Trio:
     """`find_loop` on the columns whose names and shapes allow each role."""
-    inputs = [c for c in inputs if names.score(c.title) >= 3] or inputs
-    inputs = [c for c in inputs if names.score(c.title) > -2 or len(inputs) == 1]
-    outputs = [c for c in outputs if names.score(c.title) == -4] or outputs
-    outputs = [c for c in outputs if names.score(c.title) < 3 and not _is_stepwise(c)]
-    targets = set_points(others, outputs[0] if len(outputs) == 1 else None) or [
-        c
-        for c in others
-        if names.score(c.title) in (-2, 0, 3)
-        and not names.is_bystander(c.title)
-        and _is_programmed(c)
-    ]
+    inputs = [c for c in inputs if c.score >= 3] or inputs
+    inputs = [c for c in inputs if c.score > -2 or len(inputs) == 1]
+    outputs = [c for c in outputs if c.score == -4] or outputs
+    outputs = [c for c in outputs if c.score < 3 and not _is_stepwise(c)]
+    plain = [c for c in others if c.score in (-2, 0, 3) and not names.is_bystander(c.title)]
+    targets = set_points(others, outputs[0] if len(outputs) == 1 else None)
+    targets = targets or [c for c in plain if _is_programmed(c)]
     loop, possible = find_loop(t, targets, outputs, inputs)
-    if loop and not _moves(loop[0]):  # a copy of the output passes on its noise too
-        rivals = [c for c in inputs if names.score(c.title) >= names.score(loop[2].title)]
+    if loop and not loop[0].moves:  # a copy of the output passes on its noise too
+        rivals = [c for c in inputs if c.score >= loop[2].score]
         loop = () if any(_is_stepwise(c) for c in rivals if c not in loop) else loop
     for trio in possible if not loop and len(inputs) > 1 else ():
         # Reading on would take the set point for the input, or go by the order of the columns.
         unnamed = not trio[0].title and not any(map(_is_stepwise, inputs))
-        if unnamed or trio[0] in inputs and _moves(trio[0]):
+        if unnamed or trio[0] in inputs and trio[0].moves:
             raise PidlibError(
                 f"The columns {listed([c.name for c in sorted(trio, key=lambda c: c.number)])} may "
                 "be a loop in automatic, but the log does not show which is which. Name the "
@@ -159,7 +138,7 @@ def _loop(others: list[Column], inputs: list[Column], outputs: list[Column], t: 
 
 def _is_programmed(column: Column) -> bool:
     """Whether the signal is made of a few levels and straight ramps, with no noise."""
-    known = _known(column)
+    known = column.known
     if len(known) < 3:
         return len(known) > 0
     steps = np.diff(known)
@@ -171,7 +150,7 @@ def _too_few(columns: list[Column], usable: list[Column]) -> PidlibError:
     text = f"only {usable[0].name!r}" if usable else "no column"
     message = f"A test needs an input and an output, but {text} could be one of them."
     for column in columns:
-        if column.kind == "text" and names.score(column.title):
+        if column.kind == "text" and column.score:
             message += f" {column.name!r} holds text such as {column.bad_cell!r}, not numbers."
         elif names.is_set_point(column.title):
             message += f" {column.name!r} is a set point; the input is the controller's output."
@@ -181,10 +160,8 @@ def _too_few(columns: list[Column], usable: list[Column]) -> PidlibError:
 
 
 def _ambiguous(role: str, columns: list[Column]) -> PidlibError:
-    return PidlibError(
-        f"The {role} could be any of {listed([c.name for c in columns])}; "
-        f"name it with {option(role)}."
-    )
+    choice = listed([c.name for c in columns])
+    return PidlibError(f"The {role} could be any of {choice}; name it with {option(role)}.")
 
 
 def _same_loop(columns: list[Column], partner: Column | None) -> list[Column]:
@@ -193,61 +170,53 @@ def _same_loop(columns: list[Column], partner: Column | None) -> list[Column]:
 
 
 def _input(pool: list[Column], response: Column | None) -> tuple[Column, str]:
-    scores = {c: names.score(c.title) for c in pool}
     # German usage has y for the input, so a y that moves in steps may be one.
-    stepwise = [c for c in pool if _is_stepwise(c) and (scores[c] > -4 or c.title.lower() == "y")]
-    named = [c for c in pool if scores[c] >= 3]
-    if len(pool) == 2 and len(stepwise) == 1 and scores[stepwise[0]] > -2:
-        named = [c for c in named if c in stepwise or scores[c] > 3 or not _moves(c)]  # "Power"
+    stepwise = [c for c in pool if _is_stepwise(c) and (c.score > -4 or c.title.lower() == "y")]
+    named = [c for c in pool if c.score >= 3]
+    if len(pool) == 2 and len(stepwise) == 1 and stepwise[0].score > -2:
+        named = [c for c in named if c in stepwise or c.score > 3 or not c.moves]  # "Power"
     if named:
         named = _same_loop(named, response)
-        named = [c for c in named if _moves(c)] or named[:1]
-        named = [c for c in named if scores[c] == max(scores[c] for c in named)]
+        named = [c for c in named if c.moves] or named[:1]
+        named = [c for c in named if c.score == max(c.score for c in named)]
         named = [c for c in named if c in stepwise] or named
         if len(named) > 1:
             raise _ambiguous("input", named)
         return named[0], "by its name"
     # CV, MV, input and output each mean either, so the shape has the last word.
-    named = [c for c in pool if scores[c] == 1]
+    named = [c for c in pool if c.score == 1]
     agreed = [c for c in named if c in stepwise]
-    if len(agreed) == 1:
-        return agreed[0], "by its name and because it moves in steps"
-    still = [c for c in named if not _moves(c)]
-    if still and len(named) == 1:
-        return still[0], "by its name"
+    still = [c for c in pool if not c.moves]
     if named and not agreed:
-        stepwise = [c for c in stepwise if scores[c] == -1 and len(named) == 1]
-    if len(stepwise) == 1:
-        return stepwise[0], "because it moves in steps"
-    if len(named) == 2 and not stepwise:
-        named = [
-            c for c in named if "cv" not in names.words(c.title)
-        ]  # beside MV, CV is controlled
-    if len(named) == 1:
-        return named[0], "by its name"
-    rest = [c for c in pool if scores[c] > -2]
-    if len(rest) == 1 and (response or len(pool) > 1):
-        return rest[0], "as the only column left"
-    if len(pool) == 1:
-        return pool[0], "as the only column left"
-    if not any(c.title for c in pool) and (len(pool) == 2 or pool[0] in stepwise):
-        return pool[0], "by its place (time, input, output)"
-    if len(still := [c for c in pool if not _moves(c)]) == 1 and len(pool) == 2:
-        return still[0], "as the only column left"
+        stepwise = [c for c in stepwise if c.score == -1 and len(named) == 1]
+    not_cv = [c for c in named if not names.has_word(c.title, "cv")]  # beside MV, CV is controlled
+    by_place = not any(c.title for c in pool) and (len(pool) == 2 or pool[0] in stepwise)
+    # The first rule that leaves one column decides.
+    for found, why in (
+        (agreed, "by its name and because it moves in steps"),
+        (named if set(named) <= set(still) else [], "by its name"),
+        (stepwise, "because it moves in steps"),
+        (not_cv if len(named) == 2 and not stepwise else named, "by its name"),
+        ([c for c in pool if c.score > -2], "as the only column left"),
+        (pool, "as the only column left"),
+        (pool[:1] if by_place else [], "by its place (time, input, output)"),
+        (still if len(pool) == 2 else [], "as the only column left"),
+    ):
+        if len(found) == 1:
+            return found[0], why
     raise _ambiguous("input", agreed or stepwise or pool)
 
 
 def _output(pool: list[Column], source: Column, t: np.ndarray) -> tuple[Column, str]:
-    scores = {c: names.score(c.title) for c in pool}
     if len(pool) == 1:
-        return pool[0], "by its name" if scores[pool[0]] < 0 else "as the only column left"
-    named = [c for c in pool if scores[c] == -4]
-    if not named and names.score(source.title) != -1:
-        named = [c for c in pool if scores[c] == -1 and len(names.words(c.title)) <= 2]
+        return pool[0], "by its name" if pool[0].score < 0 else "as the only column left"
+    named = [c for c in pool if c.score == -4]
+    if not named and source.score != -1:
+        named = [c for c in pool if c.score == -1 and len(names.words(c.title)) <= 2]
     if len(named := _same_loop(named, source)) == 1:
         return named[0], "by its name"
-    pool = [c for c in named or pool if _moves(c) and scores[c] < 3] or pool[:1]
-    if len(pool) > 1 and not _moves(source):
+    pool = [c for c in named or pool if c.moves and c.score < 3] or pool[:1]
+    if len(pool) > 1 and not source.moves:
         return pool[0], ""  # the input's fault is the one to report
     if 1 < len(pool) <= 12:
         shares = [_explained(t, source, c) for c in pool]
@@ -260,5 +229,25 @@ def _output(pool: list[Column], source: Column, t: np.ndarray) -> tuple[Column, 
     raise _ambiguous("output", pool)
 
 
-def looks_swapped(source: Column, response: Column) -> bool:
+def _looks_swapped(source: Column, response: Column) -> bool:
     return _is_stepwise(response) and not _is_stepwise(source)
+
+
+def check_signals(source: Column, response: Column) -> list[str]:
+    """Refuse a signal that cannot be used; the warnings about those that can."""
+    for role, column in (("input", source), ("output", response)):
+        if column.kind != "number" or np.isnan(column.values).all():
+            content = f"holds {column.bad_cell or column.samples[0]!r}" if column.samples else ""
+            raise PidlibError(
+                f"The {role} {column.name!r} has no usable numbers: it {content or 'is empty'}. "
+                f"Export it again, {or_another(role)}"
+            )
+        column.require_clear()
+    warnings = list(dict.fromkeys(c.caution for c in (source, response) if c.caution))
+    if _looks_swapped(source, response):
+        warnings.append(
+            f"The output {response.name!r} moves in steps and the input {source.name!r} does "
+            f"not. If they are the wrong way round, name them with {option('input')} and "
+            f"{option('output')}."
+        )
+    return warnings

@@ -3,11 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-
-from ...models.errors import PidlibError
-from ...models.options import option
 
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "\ufeff": None})
 _SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "open": 1.0, "closed": 0.0}
@@ -94,10 +91,8 @@ def unit_in(cell: str) -> str:
 def kind_of(cell: str) -> str:
     """One of "", "number", "stamp" and "text"."""
     cell = plain(cell)
-    if not cell:
-        return ""
-    if len(cell) >= 100:
-        return "text"
+    if not 0 < len(cell) < 100:
+        return "text" if cell else ""
     if DURATION.fullmatch(cell) or re.fullmatch(r"20\d\d[01]\d[0-3]\d[0-2]\d{5}(\.\d+)?", cell):
         return "stamp"
     if not (math.isnan(number(cell, ".")) and math.isnan(number(cell, ","))):
@@ -115,10 +110,10 @@ def is_value(cell: str) -> bool:
     return kind_of(cell) in ("number", "stamp")
 
 
-def decimal_marks(cells: Iterable[str]) -> tuple[str, str]:
+def decimal_mark(cells: Sequence[str]) -> tuple[str, str]:
     """The decimal mark that the cells prove, or ""; and a cell such as 1,234 that either fits."""
     votes, either = {".": 0, ",": 0}, ""
-    for cell in cells:
+    for cell in dict.fromkeys(cells):
         match = _match(cell)
         if match and re.search("[.,]", match["digits"]):
             marks = [mark for mark in ".," if _WRITTEN_WITH[mark].fullmatch(match["digits"])]
@@ -129,33 +124,3 @@ def decimal_marks(cells: Iterable[str]) -> tuple[str, str]:
             elif marks:
                 either = cell.strip()
     return (max(votes, key=votes.__getitem__) if any(votes.values()) else ""), either
-
-
-def choose_decimals(columns: list[list[str]], separator: str) -> list[str]:
-    """The decimal mark of each column: by its own cells, or else by the rest of the file."""
-    evidence = [decimal_marks(set(cells)) for cells in columns]
-    proven = {mark for mark, _ in evidence if mark}
-    decimals = []
-    for cells, (mark, either) in zip(columns, evidence, strict=True):
-        if either and not mark:
-            written = "," if "," in either else "."
-            other = "." if written == "," else ","
-            # 987 and 1,012 in one column look like thousands; 20,125 and 21 do not.
-            hundreds = any(re.fullmatch(r"\s*-?\d{3}\s*", cell) for cell in cells)
-            if written in proven or (written == "." and separator == ","):
-                mark = written
-            elif proven and (hundreds or written == ","):
-                mark = other
-            elif not proven and not hundreds and (written == "." or separator == ";"):
-                mark = written
-            else:
-                mark = "?" + either
-        decimals.append(mark or min(proven, default="."))
-    return decimals
-
-
-def ambiguous_number(name: str, cell: str) -> PidlibError:
-    return PidlibError(
-        f"In the column {name!r}, {cell!r} could have decimals or thousands; say which with "
-        f"{option('decimal', ',')} or {option('decimal', '.')}"
-    )

@@ -3,18 +3,17 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import mode
 
 from ...models.errors import PidlibError
 from ...models.options import option
-from .. import names
-from ..limits import LONGEST_LINE, MAX_BYTES, MAX_COLUMNS, MAX_ROWS, too_large, too_long, too_many
+from .. import limits, names
 from .cells import is_value, kind_of, tidy
 
-_HEAD_LINES = 1000
 _TIME_REMARK = re.compile(r"(?m)(?:^\W*|[,;.] |with )time(?: is)?(?: in| units?)[\s:=,;]+(\w+)")
+_DETAIL = re.compile(r"(?i)min|max|low|high|range|scale|gain|offset|span|mean|av")
 
 Row = list[str]
 
@@ -29,17 +28,15 @@ class Layout:
     samples: list[list[str]]  # for each column, cells from all over the file
 
 
-def as_text(rows: Iterable[list[object]], separator: str) -> bytes:
+def as_text(rows: Iterable[Iterable[object]], separator: str) -> bytes:
     """Rows from another format as a table of text, so that one reader serves them all."""
     text = io.TextIOWrapper(stream := io.BytesIO(), "utf-8", "replace", newline="")
     writer = csv.writer(text, delimiter=separator, lineterminator="\n")
     for number, row in enumerate(rows, 1):
-        cells = [" ".join(cell.splitlines()) if type(cell) is str else cell for cell in row]
-        writer.writerow(cells)
-        if number > MAX_ROWS + _HEAD_LINES:
-            raise too_many("rows or more", number, MAX_ROWS)
-        if stream.tell() > MAX_BYTES:
-            raise too_large("As a table, the file")
+        writer.writerow([" ".join(c.splitlines()) if type(c) is str else c for c in row])
+        limits.require_at_most(limits.MAX_ROWS, number, "rows or more", slack=limits.HEAD_LINES)
+        if stream.tell() > limits.MAX_BYTES:
+            raise limits.too_large("As a table, the file")
     text.flush()
     return stream.getvalue()
 
@@ -59,51 +56,49 @@ def find_layout(text: bytes, decimal: str | None) -> Layout:
     later = [_split(line, separator) for line in spread]
     typical = [row for row in rows + later if _is_data(row)]
     typical = typical[len(typical) // 3 :]  # details above the table may hold numbers too
-    width = _width(typical)
-    if width > MAX_COLUMNS:
-        raise too_many("columns", width, MAX_COLUMNS)
-    kinds = [_usual_kind([row[i] for row in typical if i < len(row)]) for i in range(width)]
+    if not typical:
+        raise _no_table("")
+    width = mode(map(len, typical))
+    limits.require_at_most(limits.MAX_COLUMNS, width, "columns")
+    kinds = [_usual_kind(cells) for cells in _by_column(typical, width)]
     first = _first_data_row(rows, kinds)
-    above = [(line, row) for line, row in zip(head[:first], rows, strict=False) if any(row)]
+
+    above = [line for line, row in zip(head[:first], rows, strict=False) if any(row)]
     if separator == " ":
-        header = [_aligned_header(line, typical[0], kinds) for line, _ in above[-12:]]
+        header = [_aligned_header(line, typical[0], kinds) for line in above[-12:]]
     else:
         header = _rejoined(head[:first], separator)[-12:]
     titles, units = _header(header, kinds)
     for other in ",;\t " if above and not titles else "":  # a header typed with another separator
-        row = _split(above[-1][0].lstrip("# "), other)
-        if not titles and len(row) >= width and any(map(names.score, row)):
-            titles, units = _header([row], kinds) if len(row) == width or other != " " else ([], [])
+        row = _split(above[-1].lstrip("# "), other)
+        fits = len(row) == width if other == " " else len(row) >= width
+        if not titles and fits and any(map(names.score, row)):
+            titles, units = _header([row], kinds)
     if separator == "," and decimal != "." and _cut_at_decimal_commas(titles, typical):
         raise PidlibError(
             f"In rows such as {tidy(','.join(typical[-1]))!r}, commas seem to be both separator "
-            "and decimal mark. Save the file with semicolons, "
-            f"or give {option('decimal', '.')} if all its "
-            "numbers are whole."
+            f"and decimal mark. Save the file with semicolons, or give {option('decimal', '.')} "
+            "if all its numbers are whole."
         )
     titles = _placed(titles, kinds, typical)
-    width = min(max(width, len(titles)), MAX_COLUMNS)
+
+    width = min(max(width, len(titles)), limits.MAX_COLUMNS)
+    titles, units = ((row + [""] * width)[:width] for row in (titles, units))
     data = [row for row in rows[first:] + later if any(map(is_value, row))]
-    data = data[:: 1 + len(data) * width // 20_000]
+    samples = _by_column(data[:: 1 + len(data) * width // 20_000], width)
     remark = _TIME_REMARK.search("\n".join(head[:first]).lower())
-    return Layout(
-        separator,
-        offsets[first],
-        (titles + [""] * width)[:width],
-        (units + [""] * width)[:width],
-        remark[1] if remark and remark[1] in names.SECONDS else "",
-        [[row[i] for row in data if i < len(row)] for i in range(width)],
-    )
+    time_unit = remark[1] if remark and remark[1] in names.SECONDS else ""
+    return Layout(separator, offsets[first], titles, units, time_unit, samples)
 
 
 def _head(text: bytes) -> tuple[list[str], list[int]]:
     lines, offsets = [], [0]
     for match in re.finditer(rb"[^\n]+", text):
-        if match.end() - match.start() > LONGEST_LINE:
-            raise too_long()
+        if match.end() - match.start() > limits.LONGEST_LINE:
+            raise limits.too_long()
         lines.append(match[0].decode(errors="replace"))
         offsets.append(match.end() + 1)
-        if len(lines) == _HEAD_LINES or match.end() > 300_000 and len(lines) > 50:
+        if len(lines) == limits.HEAD_LINES or match.end() > 300_000 and len(lines) > 50:
             break
     return lines, offsets
 
@@ -111,13 +106,15 @@ def _head(text: bytes) -> tuple[list[str], list[int]]:
 def _spread(text: bytes, start: int) -> list[str]:
     """Lines from all over the rest of the text."""
     lines: list[str] = []
-    size = 0
-    while start < len(text) and size < 200_000:
-        end = text.find(b"\n", start) % (len(text) + 1)
-        lines.append(text[start : min(end, start + LONGEST_LINE)].decode(errors="replace"))
-        size += len(lines[-1])
-        start = text.find(b"\n", end + len(text) // 300) % (len(text) + 1) + 1
+    while start < len(text) and sum(map(len, lines)) < 200_000:
+        end = line_end(text, start)
+        lines.append(text[start : min(end, start + limits.LONGEST_LINE)].decode(errors="replace"))
+        start = line_end(text, end + len(text) // 300) + 1
     return lines
+
+
+def line_end(text: bytes, start: int) -> int:
+    return end if (end := text.find(b"\n", start)) >= 0 else len(text)
 
 
 def _split(line: str, separator: str) -> Row:
@@ -128,28 +125,26 @@ def _split(line: str, separator: str) -> Row:
 
 
 def _is_data(row: Row) -> bool:
-    values = (cell for cell in row if is_value(cell))
+    values = filter(is_value, row)
     return bool(next(values, "") and next(values, ""))
 
 
 def _separator(lines: list[str]) -> str:
-    lines = lines[:: 1 + len(lines) // 150]
-    counts = {
-        separator: sum(_is_data(_split(line[:2000], separator)) for line in lines)
-        for separator in "\t;|, "
-    }
+    lines = [line[:2000] for line in lines[:: 1 + len(lines) // 150]]
+    rows = {mark: [_split(line, mark) for line in lines if mark in line] for mark in "\t;|,"}
+    rows[" "] = [_split(line, " ") for line in lines]
+    counts = {mark: sum(map(_is_data, rows[mark])) for mark in rows}
     if not any(counts.values()):
-        raise _no_table(lines)
-    spaced = (_split(line[:2000], " ") for line in lines)
-    if 2 * sum(len(row) > 1 and all(map(is_value, row)) for row in spaced) > counts[","]:
+        raise _no_table(lines[0])
+    if 2 * sum(len(row) > 1 and all(map(is_value, row)) for row in rows[" "]) > counts[","]:
         counts[","] = 0
     # A decimal comma or the space in a date cuts lines too, so the rarer characters come first.
     return next(mark for mark, count in counts.items() if 2 * count > max(counts.values()))
 
 
-def _no_table(lines: list[str]) -> PidlibError:
+def _no_table(first_line: str) -> PidlibError:
     return PidlibError(
-        f"No rows of numbers were found in the file, which begins {tidy(lines[0])[:60]!r}. A log "
+        f"No rows of numbers were found in the file, which begins {tidy(first_line)[:60]!r}. A log "
         "needs columns for the input and the output, and one row for each sample."
     )
 
@@ -158,21 +153,18 @@ def _filled_width(row: Row) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
 
-def _width(rows: list[Row]) -> int:
-    if not rows:
-        raise _no_table([""])
-    return Counter(map(len, rows)).most_common(1)[0][0]
+def _by_column(rows: list[Row], width: int) -> list[list[str]]:
+    return [[row[i] for row in rows if i < len(row)] for i in range(width)]
 
 
 def _usual_kind(cells: list[str]) -> str:
-    kinds = Counter(kind_of(cell) for cell in cells[:: 1 + len(cells) // 60] if cell)
-    return kinds.most_common(1)[0][0] if kinds else ""
+    return mode([kind_of(cell) for cell in cells[:: 1 + len(cells) // 60] if cell] or [""])
 
 
 def _first_data_row(rows: list[Row], kinds: list[str]) -> int:
     valued = [i for i, kind in enumerate(kinds) if kind in ("number", "stamp")]
     if not valued:
-        raise _no_table([" ".join(rows[0])])
+        raise _no_table(" ".join(rows[0]))
     key = valued[0]
 
     def like_data(row: Row) -> bool:
@@ -198,9 +190,7 @@ def _first_data_row(rows: list[Row], kinds: list[str]) -> int:
     if len(numbering) > 2 and numbering == [str(i) for i in range(len(numbering))] and not place:
         return first + 1  # the column numbers that pandas writes for want of names
     while first and _is_data(row := rows[first - 1]) and len(row) == len(kinds):
-        if re.search(r"(?i)min|max|low|high|range|scale|gain|offset|span|mean|av", row[0]):
-            break
-        if _names_time(row[0]):  # a header whose channels have numbers for names
+        if _DETAIL.search(row[0]) or _names_time(row[0]):  # channels may have numbers for names
             break
         first -= 1  # a data row whose first cell is bad
     return first
@@ -215,7 +205,7 @@ def _rejoined(lines: list[str], separator: str) -> list[Row]:
     whole: list[str] = []
     for line in lines[-40:]:
         if whole and whole[-1].count('"') % 2 and re.search(f'(^|[{separator}])"[^"]*$', whole[-1]):
-            whole[-1] = f"{whole[-1]} {line}"[:LONGEST_LINE]
+            whole[-1] = f"{whole[-1]} {line}"[: limits.LONGEST_LINE]
         else:
             whole.append(line)
     return [row for line in whole if any(row := _split(line, separator))]
@@ -224,11 +214,8 @@ def _rejoined(lines: list[str], separator: str) -> list[Row]:
 def _aligned_header(line: str, data: Row, kinds: list[str]) -> Row:
     """Names in a file that is cut at spaces, though names and date stamps have spaces in them."""
     line = re.sub(r"^\s*(#+|%(?= *[^\W\d]{2})|//)", "", line).strip()
-    stamp_parts = [
-        i
-        for i in range(1, min(len(kinds), len(data)))
-        if kinds[i - 1] == "stamp" and (kinds[i] == "stamp" or data[i].upper() in ("AM", "PM"))
-    ]
+    after_stamp = [i for i in range(1, min(len(kinds), len(data))) if kinds[i - 1] == "stamp"]
+    stamp_parts = [i for i in after_stamp if kinds[i] == "stamp" or data[i].upper() in ("AM", "PM")]
     glued = re.sub(r"\s+(?=[\[(])", "\xa0", line) if line[:1] not in "[(" else line
     for row in (_split(glued, " "), re.split(r"\s{2,}|\t", line)):
         missing = len(kinds) - len(row)
@@ -254,8 +241,7 @@ def _header(rows: list[Row], kinds: list[str]) -> tuple[Row, Row]:
             candidates.append(row)
 
     def is_units(row: Row) -> bool:
-        cells = [cell for cell in row if cell]
-        return 2 * sum(map(names.is_unit, cells)) > len(cells)
+        return 2 * sum(map(names.is_unit, row)) > sum(map(bool, row))
 
     def merit(row: Row) -> tuple[bool, int, int, int]:
         known = sum(bool(names.score(cell) or names.time_score(cell)) for cell in row)
@@ -273,8 +259,7 @@ def _header(rows: list[Row], kinds: list[str]) -> tuple[Row, Row]:
     units = next((row for row in others if is_units(row)), [])
     if not units and place + 1 < len(candidates):  # units that are not known, beside one that is
         units = [cell if names.is_unit(cell) else "" for cell in candidates[place + 1]]
-    repeats = Counter(titles)
-    if place and any(count > 1 for title, count in repeats.items() if title):
+    if place and len(set(titles) - {""}) < sum(map(bool, titles)):  # groups tell repeats apart
         group = ""
         for i, cell in enumerate(candidates[place - 1][: len(titles)]):
             group = cell or group
@@ -299,7 +284,7 @@ def _cut_at_decimal_commas(titles: Row, rows: list[Row]) -> bool:
 
 
 def _rises(rows: list[Row], column: int) -> bool:
-    cells = [row[column] for row in rows[:30] if len(row) > column]
+    cells = [row[column] for row in rows[:30]]
     if all(kind_of(cell) == "stamp" for cell in cells):
         return True
     try:
@@ -312,12 +297,12 @@ def _placed(titles: Row, kinds: list[str], rows: list[Row]) -> Row:
     """The names over their own columns, where the header is out of step with the rows."""
     used = [i for i, kind in enumerate(kinds) if kind]
     given = [title for title in titles if title]
-    if len(titles) == len(kinds) - 1 and kinds[-1] and titles and kinds[0] in ("number", "stamp"):
+    if len(titles) == len(kinds) - 1 and kinds[-1] and kinds[0] in ("number", "stamp"):
         if kinds[:2] == ["stamp", "stamp"]:
             return [titles[0], "", *titles[1:]]  # one name for a date and its clock
         if all(row[0].isdigit() for row in rows) and _rises(rows, 0) and _rises(rows, 1):
             return ["", *titles]  # row numbers without a name, as R writes them
-    if len(given) == len(used) and len(titles) < len(kinds) and len(used) < len(kinds):
+    if len(given) == len(used) and len(titles) < len(kinds):
         places = dict(zip(used, given, strict=True))  # lined up by eye with runs of tabs
         return [places.get(i, "") for i in range(len(kinds))]
     return titles

@@ -11,8 +11,7 @@ from typing import Any
 
 from ...models.errors import PidlibError
 from .. import names
-from ..limits import LONGEST_LINE, MAX_CELLS, MAX_COLUMNS, too_long, too_many
-from ..record import MIN_ROWS
+from ..limits import LONGEST_LINE, MAX_CELLS, MAX_COLUMNS, MIN_ROWS, require_at_most, too_long
 from .cells import is_value, tidy
 from .layout import as_text, sample_lines
 
@@ -34,6 +33,7 @@ _PAIR = re.compile(
     |[A-Za-z]++(?![\w.(\ ]{0,30}+[:=])|(?i:nan|inf|ovf|on|off|true|false)\b)""",
     re.VERBOSE,
 )
+_BARE_NUMBER = re.compile(r"(?<!:\d\d)[,;\t|] ?-?\d|[,;\t|]-?\d+[.,;\t]|\d +-?\d[\d.]*+(?!:)")
 _COLOUR = re.compile(rb"\x1b\[[\d;]{0,20}m")
 
 Record = dict[Any, Any]  # by name, or by place where a value has no name
@@ -46,8 +46,7 @@ def _table(records: Iterable[Record]) -> bytes:
         for record in records:
             if not record.keys() <= places.keys():
                 places.update(dict.fromkeys(record))
-                if len(places) > MAX_COLUMNS:
-                    raise too_many("columns", len(places), MAX_COLUMNS)
+                require_at_most(MAX_COLUMNS, len(places), "columns")
             yield [record.get(key) for key in places]
 
     body = as_text(rows(), ",")
@@ -81,9 +80,8 @@ def _flat(node: Any, path: str, record: Record) -> Record:
     """`record`, with each value under `node` added by its dotted path."""
     if type(node) not in (tuple, list):
         record[path[:-1].replace("\0", ".")] = node
-    elif len(node) > MAX_COLUMNS:
-        raise too_many("columns", len(node), MAX_COLUMNS)
     else:
+        require_at_most(MAX_COLUMNS, len(node), "columns")
         for name, value in _members(node, path):
             _flat(value, name, record)
     return record
@@ -137,8 +135,7 @@ def _side_by_side(document: Any) -> Iterator[Record]:
 
 def json_as_text(raw: bytes) -> bytes:
     """One JSON document, or else an object in each line."""
-    if (values := raw.count(b",") + 2 * raw.count(b"[") + raw.count(b"{")) > MAX_CELLS:
-        raise too_many("values", values, MAX_CELLS)
+    require_at_most(MAX_CELLS, raw.count(b",") + 2 * raw.count(b"[") + raw.count(b"{"), "values")
     raw = re.sub(rb"[\xf0-\xf4][\x80-\xbf]{3}", b"?", raw)  # one emoji would quadruple the string
     raw = re.sub(rb",\s*+(?=\]\s*+$)|```\s*+$", b"", raw)  # a last comma, or the end of a fence
     try:
@@ -149,11 +146,9 @@ def json_as_text(raw: bytes) -> bytes:
         raise
     except ValueError as error:
         fault = tidy(str(error))
-    if not re.search(rb"\}[, \t]*+\n\s*+\{", raw[:LONGEST_LINE]) or not (
-        text := lines_as_text(raw)
-    ):
-        raise PidlibError(f"The JSON is damaged or cut short ({fault}); export it again.")
-    return text
+    if re.search(rb"\}[, \t]*+\n\s*+\{", raw[:LONGEST_LINE]) and (text := lines_as_text(raw)):
+        return text
+    raise PidlibError(f"The JSON is damaged or cut short ({fault}); export it again.")
 
 
 def _read_lines(lines: Iterable[str]) -> Iterator[tuple[str, Record]]:
@@ -187,9 +182,7 @@ def _read_lines(lines: Iterable[str]) -> Iterator[tuple[str, Record]]:
 def _is_row(line: str) -> bool:
     """Whether the line has numbers without labels, as a table with remarks such as Kp=2 has."""
     bare = _PAIR.sub("x", re.sub(r"\{.*| -?> .*", "", line))
-    return bool(
-        re.search(r"(?<!:\d\d)[,;\t|] ?-?\d|[,;\t|]-?\d+[.,;\t]|\d +-?\d[\d.]*+(?!:)", bare)
-    )
+    return bool(_BARE_NUMBER.search(bare))
 
 
 def lines_as_text(raw: bytes) -> bytes | None:

@@ -1,14 +1,14 @@
 """From a path to a table as UTF-8 text with plain line ends, whatever saved the file."""
 
 import codecs
+import io
 import os
 import re
 from pathlib import Path
 
 from ...models.errors import PidlibError
 from ...models.options import option
-from ..limits import MAX_BYTES, MAX_ROWS, too_large, too_many
-from .instruments import klipper_as_text, labview_as_text
+from ..limits import HEAD_LINES, MAX_BYTES, MAX_ROWS, require_at_most, too_large
 from .records import JSON_START, json_as_text, lines_as_text
 from .workbook import sheet_as_text
 
@@ -28,6 +28,8 @@ _OTHER_FORMATS = {
     b"MATLAB": "a MATLAB data file",
 }
 _BLOCK = 1 << 20
+_KLIPPER_DUTY = re.compile(rb"(?m)^pwm: (\d+\.?\d*) (\d+\.?\d*) *$")
+_KLIPPER_READING = re.compile(rb"(?m)^(\d+\.?\d*) (-?\d+\.?\d*) *$")
 
 
 def load(
@@ -47,9 +49,8 @@ def load(
     raw = _as_utf8(raw, encoding, choices)
     raw = raw.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")  # a crashed or a DOS logger
     _require_text(raw)
-    raw = raw.replace(b"\r\n", b"\n")
-    raw = raw.replace(b"\r", b"\n")
-    raw = raw.replace(b"\x00", b"")
+    for old, new in ((b"\r\n", b"\n"), (b"\r", b"\n"), (b"\x00", b"")):
+        raw = raw.replace(old, new)
     if not re.search(rb"\S", raw):
         raise PidlibError("The file is empty; export the log again.")
     if preamble := JSON_START.match(raw):
@@ -57,11 +58,10 @@ def load(
     if text := lines_as_text(raw):
         choices.append("The file is made of labelled lines; any other lines were passed over.")
         return text, True
-    raw = labview_as_text(raw, choices) or klipper_as_text(raw, choices) or raw
+    raw = _labview_as_text(raw, choices) or _klipper_as_text(raw, choices) or raw
     if re.match(rb"\[[^\]\n]*\],?\n\[ *-?\d[^\]\n]*\],?\n", raw[:10_000]):  # a list in each line
         raw = raw.translate(None, b"[]")
-    if (lines := raw.count(b"\n")) > MAX_ROWS + 1000:
-        raise too_many("rows", lines, MAX_ROWS)
+    require_at_most(MAX_ROWS, raw.count(b"\n"), "rows", slack=HEAD_LINES)
     return raw, False
 
 
@@ -76,20 +76,17 @@ def _read(path: object) -> bytes:
     shown = repr(os.fspath(path))[:300]
     try:
         file = Path(os.path.expanduser(path))
-        if file.is_dir():
-            raise PidlibError(f"{shown} is a folder; name the log file in it.")
-        if file.stat().st_size > MAX_BYTES:
-            raise too_large()
         with file.open("rb") as stream:
-            raw = stream.read(MAX_BYTES + 1)  # a pipe does not tell its size
-    except PidlibError:
-        raise
+            size = file.stat().st_size  # a pipe does not tell its size
+            raw = stream.read(MAX_BYTES + 1) if size <= MAX_BYTES else b""
     except FileNotFoundError:
         raise PidlibError(f"The file {shown} does not exist; check its name and folder.") from None
     except (OSError, ValueError) as error:
+        if isinstance(error, OSError) and os.path.isdir(file):
+            raise PidlibError(f"{shown} is a folder; name the log file in it.") from None
         cause = getattr(error, "strerror", None) or error
         raise PidlibError(f"Cannot read the file {shown}: {cause}.") from None
-    if len(raw) > MAX_BYTES:
+    if max(size, len(raw)) > MAX_BYTES:
         raise too_large()
     return raw
 
@@ -99,13 +96,11 @@ def _as_utf8(raw: bytes, encoding: str | None, choices: list[str]) -> bytes:
         try:
             return _recoded(raw, encoding, "strict")
         except LookupError:
-            raise PidlibError(
-                f"Unknown {option('encoding')} {encoding!r:.60}; try utf-8, utf-16 or cp1252."
-            ) from None
+            fault = f"Unknown {option('encoding')} {encoding!r:.60}; try utf-8, utf-16 or cp1252."
+            raise PidlibError(fault) from None
         except ValueError:
-            raise PidlibError(
-                f"The file is not valid {encoding}; leave {option('encoding')} out."
-            ) from None
+            fault = f"The file is not valid {encoding}; leave {option('encoding')} out."
+            raise PidlibError(fault) from None
     for mark, name in _MARKS.items():
         if raw.startswith(mark):
             return _recoded(raw, name, "replace")
@@ -128,12 +123,9 @@ def _as_utf8(raw: bytes, encoding: str | None, choices: list[str]) -> bytes:
 def _recoded(raw: bytes, encoding: str, errors: str) -> bytes:
     """Block by block: as one string, a large file could take four times its size."""
     b"x".decode(encoding, "ignore")  # refuses the codecs that are not text encodings
-    decoder = codecs.getincrementaldecoder(encoding)(errors)
-    text = bytearray()
-    for start in range(0, len(raw), _BLOCK):
-        block = decoder.decode(raw[start : start + _BLOCK], final=start + _BLOCK >= len(raw))
-        text += block.encode(errors="replace")
-    return bytes(text)
+    blocks = (raw[start : start + _BLOCK] for start in range(0, len(raw), _BLOCK))
+    decoded = codecs.iterdecode(blocks, encoding, errors)
+    return b"".join(text.encode(errors="replace") for text in decoded)
 
 
 def _code_page(raw: bytes) -> str:
@@ -147,3 +139,33 @@ def _code_page(raw: bytes) -> str:
     words = re.sub(rb"[\d.,;:\s]+", b" ", sample)
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
+
+
+def _klipper_as_text(raw: bytes, choices: list[str]) -> bytes | None:
+    """A line `pwm: TIME DUTY` for each change of the duty, and then lines `TIME TEMPERATURE`."""
+    if not (duty := _KLIPPER_DUTY.match(raw.lstrip())):
+        return None
+    if not (reading := _KLIPPER_READING.search(raw)):
+        raise PidlibError(
+            "Klipper's log has duties but no temperatures; run the calibration again."
+        )
+    choices.append("The file is Klipper's calibration log; the duty was 0 before its first change.")
+    head = b"time (s),pwm,temperature\n%b,0,\n" % min(duty[1], reading[1], key=float)
+    return head + _KLIPPER_READING.sub(rb"\1,,\2", _KLIPPER_DUTY.sub(rb"\1,\2,", raw))
+
+
+def _labview_as_text(raw: bytes, choices: list[str]) -> bytes | None:
+    """An .lvm file without the headers of its segments, which look like tables themselves."""
+    titles = raw.startswith(b"LabVIEW Measurement") and re.search(rb"(?m)^X_Value([\t,]).*\n", raw)
+    if not titles:
+        return None
+    head, separator = raw[: titles.start()], titles[1]
+    rows = re.sub(rb"(?m)^[A-Za-z*].*\n?", b"", raw[titles.end() :])
+    mark = rb"[.,]" if separator == b"\t" else rb"\."
+    step = re.search(rb"(?m)^Delta_X[\t,](\d+(?:%b\d+)?(?:[eE][-+]?\d+)?)" % mark, head)
+    if step and re.search(rb"(?m)^X_Columns[\t,]No", head):
+        interval = float(step[1].replace(b",", b"."))
+        choices.append(f"The rows are {interval:g} s apart, as LabVIEW's Delta_X says.")
+        lines = (line for line in io.BytesIO(rows) if line.strip(b"\t,\n"))
+        rows = b"".join(b"%.9e%b" % (i * interval, line) for i, line in enumerate(lines))
+    return b"time in s\n" + titles[0] + rows

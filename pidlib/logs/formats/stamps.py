@@ -88,9 +88,10 @@ def dated_seconds(
     """Each row's date (``labels[codes]``) and clock as one number."""
     if any(_DAYS.fullmatch(text.strip()) for text in labels):
         labels = [text.strip() or "0 days" for text in labels]
-    readings: dict[str, np.ndarray] = {}
-    for name in [order] if order else ORDERS:
-        readings[name] = np.array([_midnight(text, name) for text in labels])[codes] + clock
+    readings = {
+        name: np.array([_midnight(text, name) for text in labels])[codes] + clock
+        for name in ([order] if order else ORDERS)
+    }
     unread = {name: np.isnan(seconds) & ~np.isnan(clock) for name, seconds in readings.items()}
     if order and unread[order].mean() > 0.1:
         example = labels[codes[np.argmax(unread[order])]].strip()
@@ -104,7 +105,9 @@ def dated_seconds(
         if unread[name].sum() == fewest
     }
     best = min(gaps, key=gaps.__getitem__)
-    rivals = [gap for name, gap in gaps.items() if _differ(readings[name], readings[best])]
+    # Readings that differ only in their starting day are no rivals.
+    shifts = ((gap, readings[name] - readings[best]) for name, gap in gaps.items())
+    rivals = [gap for gap, shift in shifts if np.fmax.reduce(shift) - np.fmin.reduce(shift) > 1]
     if not rivals:
         return readings[best]
     # 01/02 to 02/02 is one midnight or a month: only one of them can be a continuous log.
@@ -116,9 +119,3 @@ def dated_seconds(
         )
     choices.append(f"Dates were read {ORDERS[best]} first: another order leaves a gap of weeks.")
     return readings[best]
-
-
-def _differ(a: np.ndarray, b: np.ndarray) -> bool:
-    """Whether two readings differ in their intervals, and not just in their starting day."""
-    shifts = (a - b)[np.isfinite(a - b)]
-    return bool(len(shifts) and np.ptp(shifts) > 1)

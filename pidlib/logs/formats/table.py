@@ -1,21 +1,20 @@
 """The columns of a table, as arrays. Text is read in chunks, so memory follows the numbers."""
 
 import io
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from ...models.errors import PidlibError
 from ...models.options import option
 from .. import names
-from ..limits import MAX_CELLS, too_many
-from ..record import LARGEST
+from ..limits import LARGEST, MAX_CELLS, require_at_most
 from . import cells
-from .layout import Layout, find_layout
+from .layout import Layout, find_layout, line_end
 from .stamps import split_stamp
 
 _CHUNK_CELLS = 300_000
@@ -30,11 +29,11 @@ class Column:
     title: str  # "" if the header has none
     unit: str
     kind: str  # "number", "stamp" or "text"
-    values: np.ndarray  # NaN where the cell is blank or bad
-    blank: np.ndarray
+    samples: list[str]  # cells from all over the file
+    values: np.ndarray = field(default_factory=lambda: np.empty(0))  # NaN if blank or bad
+    blank: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
     codes: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))  # into `labels`
     labels: list[str] = field(default_factory=list)
-    samples: list[str] = field(default_factory=list)
     bad_cell: str = ""  # the first cell that is neither blank nor readable
     doubtful_cell: str = ""  # a cell such as 1,234, if nothing shows which mark is the decimal
     caution: str = ""  # a warning that is due if this column is used
@@ -43,41 +42,92 @@ class Column:
     def name(self) -> str:
         return self.title or f"column {self.number}"
 
+    @property
+    def score(self) -> int:
+        """Positive if the name speaks for the input, negative if for the output."""
+        return names.score(self.title)
+
+    @property
+    def known(self) -> np.ndarray:
+        return self.values[np.isfinite(self.values)]
+
+    @property
+    def steps(self) -> np.ndarray:
+        return np.diff(self.known)
+
+    @property
+    def moves(self) -> bool:
+        return bool(np.fmax.reduce(self.values) > np.fmin.reduce(self.values))
+
     def require_clear(self) -> None:
         if self.doubtful_cell:
-            raise cells.ambiguous_number(self.name, self.doubtful_cell)
+            raise PidlibError(
+                f"In the column {self.name!r}, {self.doubtful_cell!r} could have decimals or "
+                f"thousands; say which with {option('decimal', ',')} or {option('decimal', '.')}"
+            )
 
 
 def read_columns(text: bytes, decimal: str | None, choices: list[str]) -> list[Column]:
     if re.search(rb'(?m)^(?:"[^"\n,;\t]*[,;\t][^"\n]*"\n){5}', text[:20_000]):
         text = text.replace(b'"', b"")  # a spreadsheet has quoted each line as one cell
     layout = find_layout(text, decimal)
-    width = len(layout.names)
-    if (size := width * text.count(b"\n", layout.start)) > MAX_CELLS:
-        raise too_many("cells", size, MAX_CELLS)
-    kinds = [_kind(sample) for sample in layout.samples]
-    numeric = [s if kind == "number" else [] for s, kind in zip(layout.samples, kinds, strict=True)]
-    marks = [decimal] * width if decimal else cells.choose_decimals(numeric, layout.separator)
-    if "," in marks and not decimal:
+    require_at_most(MAX_CELLS, len(layout.names) * text.count(b"\n", layout.start), "cells")
+    columns = [_empty_column(i, layout) for i in range(len(layout.names))]
+    marks = {} if decimal else _decimal_marks(columns, layout.separator)
+    if "," in marks.values():
         choices.append(
             f"Commas in numbers were read as decimal marks ({option('decimal')} changes that)."
         )
-    readers = list(map(_Reader, kinds, marks, map(names.is_quality, layout.names)))
+    parts: dict[Column, list[tuple[np.ndarray, ...]]] = {c: [] for c in columns}
+    labels: dict[Column, dict[str, int]] = {c: {} for c in columns}
     for chunk in _chunks(text, layout):
         chunk = chunk[_holds_sample(chunk, layout)]
         # A surplus number means that a stray separator has shifted the cells of its row.
         shifted = [i for i in np.flatnonzero(chunk[:, -1] != "") if cells.is_value(chunk[i, -1])]
         chunk[shifted] = "too many fields"
-        for i, reader in enumerate(readers):
-            reader.add(chunk[:, i])
-    return [readers.pop(0).column(i, layout) for i in range(width)]
+        for i, c in enumerate(columns):
+            parts[c].append(_parsed(c, chunk[:, i], decimal or marks.get(c, "."), labels[c]))
+    for c in columns:
+        c.values, c.blank, c.codes = map(np.concatenate, zip(*parts.pop(c), strict=True))
+        c.labels = list(labels[c])
+    return columns
 
 
-def _kind(sample: list[str]) -> str:
+def _empty_column(index: int, layout: Layout) -> Column:
+    title, unit, sample = layout.names[index], layout.units[index], layout.samples[index]
     kinds = Counter(map(cells.kind_of, sample[:: 1 + len(sample) // 300]))
+    kind = "stamp" if kinds["stamp"] > kinds["number"] else "number"
     if kinds["text"] > 20 * (kinds["stamp"] + kinds["number"]):
-        return "text"
-    return "stamp" if kinds["stamp"] > kinds["number"] else "number"
+        kind = "text"
+    filled = [cell for cell in sample if cell]
+    if not unit and not names.seconds_per_unit(title):
+        unit = cells.unit_in(filled[-1]) if filled and kind == "number" else ""
+        if not unit and names.time_score(title or "t" * (index == 0)):
+            unit = layout.time_unit
+    return Column(index + 1, title, unit, kind, filled)
+
+
+def _decimal_marks(columns: list[Column], separator: str) -> dict[Column, str]:
+    """The mark of each numeric column: by its own cells, or else by the rest of the file."""
+    evidence = {c: cells.decimal_mark(c.samples) for c in columns if c.kind == "number"}
+    marks = {c: mark for c, (mark, _) in evidence.items() if mark}
+    proven = set(marks.values())
+    for column in evidence.keys() - marks.keys():
+        either = evidence[column][1]
+        written, other = (",", ".") if "," in either else (".", ",")
+        # 987 and 1,012 in one column look like thousands; 20,125 and 21 do not.
+        hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in column.samples)
+        if not either:
+            marks[column] = min(proven, default=".")
+        elif written in proven or (written == "." and separator == ","):
+            marks[column] = written
+        elif proven and (hundreds or written == ","):
+            marks[column] = other
+        elif not proven and not hundreds and (written == "." or separator == ";"):
+            marks[column] = written
+        else:
+            column.doubtful_cell = either
+    return marks
 
 
 def _chunks(text: bytes, layout: Layout) -> Iterator[np.ndarray]:
@@ -86,13 +136,11 @@ def _chunks(text: bytes, layout: Layout) -> Iterator[np.ndarray]:
 
     width = len(layout.names) + 1
     header = layout.separator.join(map(str, range(width))).encode() + b"\n"
-    start, size = layout.start, _CHUNK_CELLS * 8
-    while True:
-        end = text.find(b"\n", start + size) % (len(text) + 1)
-        block = text[start:end]
-        if len(re.findall(rb"\n", block[:20_000])) * width > 10_000:  # short rows, wide header
-            end = text.find(b"\n", start + _CHUNK_CELLS // width * 8) % (len(text) + 1)
-            block = text[start:end]
+    start = min(layout.start, len(text))
+    while start <= len(text):
+        short_rows = text.count(b"\n", start, start + 20_000) * width > 10_000
+        end = line_end(text, start + _CHUNK_CELLS // (width if short_rows else 1) * 8)
+        block, start = text[start:end], end + 1
         if b'"' in block:  # an open quote would swallow the rows after it
             lines = block.split(b"\n")
             block = b"\n".join(ln.replace(b'"', b"") if ln.count(b'"') % 2 else ln for ln in lines)
@@ -112,9 +160,6 @@ def _chunks(text: bytes, layout: Layout) -> Iterator[np.ndarray]:
             raise PidlibError(
                 f"The table cannot be read ({cells.tidy(str(error))}); look for a stray quote."
             ) from None
-        if end >= len(text):
-            return
-        start = end + 1
 
 
 def _holds_sample(chunk: np.ndarray, layout: Layout) -> np.ndarray:
@@ -131,79 +176,40 @@ def _holds_sample(chunk: np.ndarray, layout: Layout) -> np.ndarray:
     return keep
 
 
-class _Reader:
-    """Gathers one column, chunk by chunk."""
+def _parsed(
+    column: Column, strings: np.ndarray, decimal: str, labels: dict[str, int]
+) -> tuple[np.ndarray, ...]:
+    """The values, blanks and codes of one chunk of `column`. New labels join `labels`."""
+    blank, values, codes = strings == "", np.full(len(strings), np.nan), []
+    if column.kind == "number":
+        values[~blank] = _numbers(strings[~blank].tolist(), decimal)
+        values[~(abs(values) < LARGEST)] = np.nan
+    if column.kind != "number" or names.is_quality(column.title):  # C0 or 0xFF is no number
+        texts = strings.tolist()
+        if column.kind == "stamp" and texts:
+            texts, values[:] = zip(*map(split_stamp, texts), strict=True)
+        for text in texts:
+            if text not in labels:
+                text = text[:200] if len(labels) < _MOST_LABELS else "?"
+                labels.setdefault(text, len(labels))
+            codes.append(labels[text])
+    if not column.bad_cell and len(bad := strings[np.isnan(values) & ~blank]):
+        column.bad_cell = cells.tidy(bad[0])[:40]
+    return values, blank, np.array(codes, np.int32)
 
-    def __init__(self, kind: str, mark: str, coded: bool) -> None:
-        self.kind, self.coded = kind, coded
-        self.decimal, self.doubtful = (".", mark[1:]) if mark[0] == "?" else (mark, "")
-        self.values: list[np.ndarray] = []
-        self.blank: list[np.ndarray] = []
-        self.codes: list[np.ndarray] = [np.empty(0, np.int32)]
-        self.labels: dict[str, int] = {}
-        self.bad_cell = ""
 
-    def add(self, strings: np.ndarray) -> None:
-        blank = strings == ""
-        values = np.full(len(strings), np.nan)
-        if self.kind == "number":
-            values[~blank] = self._numbers(strings[~blank])
-            values[~(abs(values) < LARGEST)] = np.nan
-        if self.kind != "number" or self.coded:  # a code such as C0 or 0xFF is no number
-            labels = strings.tolist()
-            if self.kind == "stamp" and labels:
-                labels, values[:] = zip(*map(split_stamp, labels), strict=True)
-            self.codes.append(np.array([self._code(label) for label in labels], np.int32))
-        if not self.bad_cell and len(bad := strings[np.isnan(values) & ~blank]):
-            self.bad_cell = cells.tidy(bad[0])[:40]
-        self.values.append(values)
-        self.blank.append(blank)
-
-    def _code(self, label: str) -> int:
-        code = self.labels.get(label)
-        if code is None:
-            label = label[:200] if len(self.labels) < _MOST_LABELS else "?"
-            code = self.labels.setdefault(label, len(self.labels))
-        return code
-
-    def _numbers(self, strings: np.ndarray) -> list[float]:
-        def slowly(cell: str) -> float:
-            if cell not in known:
-                known[cell] = cells.number(cell, self.decimal)
-            return known[cell]
-
-        known: dict[str, float] = {}
-        numbers = []
-        for cell in strings.tolist():
-            try:
-                if self.decimal == ".":
-                    numbers.append(float(cell))
-                else:
-                    numbers.append(slowly(cell) if "." in cell else float(cell.replace(",", ".")))
-            except ValueError:
-                numbers.append(slowly(cell) if len(cell) < 100 else math.nan)
-        return numbers
-
-    def column(self, index: int, layout: Layout) -> Column:
-        samples = [cell for cell in layout.samples[index] if cell]
-        unit = layout.units[index]
-        if self.kind == "number" and not unit and not names.seconds_per_unit(layout.names[index]):
-            unit = cells.unit_in(samples[-1]) if samples else ""
-        if not unit and names.time_score(layout.names[index] or "t" * (index == 0)):
-            unit = "" if names.seconds_per_unit(layout.names[index]) else layout.time_unit
-        return Column(
-            index + 1,
-            layout.names[index],
-            unit,
-            self.kind,
-            np.concatenate(self.values),
-            np.concatenate(self.blank),
-            np.concatenate(self.codes),
-            list(self.labels),
-            samples,
-            self.bad_cell,
-            self.doubtful,
-        )
+def _numbers(strings: list[str], decimal: str) -> list[float]:
+    slowly = cache(lambda cell: cells.number(cell, decimal))
+    numbers = []
+    for cell in strings:
+        try:
+            if decimal == ".":
+                numbers.append(float(cell))
+            else:
+                numbers.append(slowly(cell) if "." in cell else float(cell.replace(",", ".")))
+        except ValueError:
+            numbers.append(slowly(cell))
+    return numbers
 
 
 def find_column(columns: list[Column], wanted: str, flag: str) -> Column:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...models.errors import PidlibError
 from ...models.options import option
-from ..limits import MAX_BYTES, MAX_COLUMNS, too_large
+from ..limits import HEAD_LINES, MAX_BYTES, MAX_COLUMNS, MIN_ROWS, too_large
 from .cells import is_value, listed, tidy
 from .layout import as_text
 
@@ -50,48 +50,41 @@ def sheet_as_text(raw: bytes, sheet: str | None, choices: list[str]) -> bytes:
 
 
 def _chosen(pages: list[Any], sheet: str | None) -> Any:
-    titles = [tidy(page.title) for page in pages]
+    titles = listed([tidy(page.title) for page in pages])
     if sheet:
-        for keys in ([title.casefold() for title in titles], map(str, range(1, len(pages) + 1))):
-            for page, key in zip(pages, keys, strict=True):
-                if key == tidy(sheet).casefold():
-                    return page
+        keys = [(tidy(page.title).casefold(), page) for page in pages]
+        for key, page in [*keys, *enumerate(pages, 1)]:
+            if str(key) == tidy(sheet).casefold():
+                return page
         raise PidlibError(
-            f"There is no sheet {sheet!r:.60}; give {option('sheet')} one of {listed(titles)}."
+            f"There is no sheet {sheet!r:.60}; give {option('sheet')} one of {titles}."
         )
-    if len(pages) == 1:
-        return pages[0]
-    tables = [page for page in pages if _holds_table(page)]
-    if len(tables) == 1:
-        return tables[0]
-    if tables:
-        titles = [tidy(page.title) for page in tables]
-        raise PidlibError(
-            f"The sheets {listed(titles)} all hold data; choose one with {option('sheet')}."
-        )
-    raise PidlibError(f"None of the sheets {listed(titles)} holds a table of numbers.")
+    tables = [page for page in pages if len(pages) == 1 or _holds_table(page)]
+    if not tables:
+        raise PidlibError(f"None of the sheets {titles} holds a table of numbers.")
+    if len(tables) > 1:
+        titles = listed([tidy(page.title) for page in tables])
+        raise PidlibError(f"The sheets {titles} all hold data; choose one with {option('sheet')}.")
+    return tables[0]
 
 
 def _holds_table(page: Any) -> bool:
-    rows = islice(page.iter_rows(values_only=True), 1000)
+    rows = islice(page.values, HEAD_LINES)
     full = (row for row in rows if sum(is_value(_cell(value)) for value in row[:50]) >= 2)
-    return len(list(islice(full, 8))) == 8
+    return len(list(islice(full, MIN_ROWS))) == MIN_ROWS
 
 
 def _cell(value: object) -> str:
-    if value is None:
-        return ""
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, date | time):
         return value.isoformat()
-    return str(value)
+    return "" if value is None else str(value)
 
 
 def _text(page: Any) -> bytes:
-    rows = page.iter_rows(values_only=True)
-    text = as_text(([_cell(value) for value in row[: MAX_COLUMNS + 1]] for row in rows), "\t")
+    text = as_text((map(_cell, row[: MAX_COLUMNS + 1]) for row in page.values), "\t")
     text = _PASTED.sub(lambda line: (line[1] or line[2]).replace(b'""', b'"'), text)
     if not text.strip(b'\t\n "'):
         raise PidlibError(

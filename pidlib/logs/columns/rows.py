@@ -1,14 +1,80 @@
-"""Rows into the order of time, and what is odd about their spacing."""
+"""The rows that can be used, in the order of time, and what is odd about their spacing."""
 
 import numpy as np
 
 from ...models.errors import PidlibError
 from ...models.options import option
-from ..record import MIN_ROWS, counted
-from .clock import other_time
+from ..formats.table import Column
+from ..limits import MIN_ROWS, TOO_FEW
+from ..record import counted, other_time
+from .clock import Clock
+from .historian import without_codes
+
+Timed = tuple[Column, Clock]
 
 
-def row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[str]) -> np.ndarray:
+def usable_samples(
+    input: Timed, output: Timed, choices: list[str], warnings: list[str]
+) -> tuple[np.ndarray, ...]:
+    """The output's times, values and rows, and the input's history: sorted, less what is bad."""
+    (source, input_clock), (response, clock) = input, output
+    u, y = without_codes(source), without_codes(response)
+    # A column that is mostly blank was logged only when it changed: its blanks are no faults.
+    sparse = [c for c in (source, response) if c.blank.mean() > 0.2]
+    lost = {c: np.isnan(v) & ~(c.blank & bool(sparse)) for c, v in ((source, u), (response, y))}
+    if clock.columns:
+        lost[clock.columns[0]] = np.isnan(clock.values) & ~response.blank
+    if dropped := np.any(list(lost.values()), axis=0).sum():
+        shown = {c: f"{c.name!r} ({c.bad_cell!r})" if c.bad_cell else repr(c.name) for c in lost}
+        causes = [f"{bad.sum():,} in {shown[c]}" for c, bad in lost.items() if bad.any()]
+        warnings.append(
+            f"Dropped {counted(dropped, 'row')} of {len(u):,} with a bad or empty "
+            f"cell: {', '.join(causes)}."
+        )
+    for column in sparse:
+        fate = "its last value was held" if column is source else "the others were left out"
+        choices.append(f"{column.name!r} is in only some of the rows; {fate}.")
+
+    # A row that has only one of the two signals still has its place among the others.
+    together = input_clock is clock and source not in sparse
+    either = np.where(np.isnan(y), u, y) if together else y
+    rows = np.flatnonzero(np.isfinite(clock.values + either))
+    rows = rows[_row_order(clock.values[rows], either[rows], choices, warnings)]
+    t, y = clock.values[rows], y[rows]
+    if together:
+        t, u = _spread_repeats(t, either[rows], warnings), u[rows]
+        input_times, levels = t[np.isfinite(u)], u[np.isfinite(u)]
+        t, y, rows = (part[np.isfinite(u + y)] for part in (t, y, rows))
+    else:
+        input_times, levels = _in_order(input_clock.values, u)
+    if min(len(t), MIN_ROWS * len(levels)) < MIN_ROWS:
+        usable = counted(len(t) if len(levels) else 0, "row")
+        raise PidlibError(" ".join([f"Only {usable} can be used; {TOO_FEW}", *warnings]))
+    return t, y, rows, input_times, levels
+
+
+def set_point_at(
+    t: np.ndarray, rows: np.ndarray, clock: Clock, target: Column, target_clock: Clock
+) -> np.ndarray | None:
+    """The set point in the `rows` that `clock` puts at `t`; held, where it is not in them all."""
+    values = without_codes(target)
+    if target_clock is clock and np.isfinite(values[rows]).all():
+        return values[rows]
+    times, levels = _in_order(target_clock.values, values)
+    return held(t, times, levels) if len(times) else None
+
+
+def _in_order(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.flatnonzero(np.isfinite(t + values))
+    rows = rows[_row_order(t[rows], values[rows], [], [])]
+    return t[rows], values[rows]
+
+
+def held(t: np.ndarray, times: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    return levels[np.maximum(np.searchsorted(times, t, side="right") - 1, 0)]
+
+
+def _row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[str]) -> np.ndarray:
     """The rows' indices by rising time. `y` tells a repeated row from a clock that restarts."""
     order = np.arange(len(t))
     steps = np.diff(t)
@@ -28,8 +94,8 @@ def row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[s
         overlaps = min(earlier.sum(), again.sum()) > max(5, 0.02 * len(t))
         start, before = t[i + 1 : i + 6], np.sort(t[: i + 1])
         among = np.unique(np.searchsorted(before, start)).size > 2
-        rows = (t + 1j * np.nan_to_num(y))[i + 1 :][again]
-        if overlaps and among and np.isin(rows, (t + 1j * np.nan_to_num(y))[: i + 1]).mean() < 0.9:
+        rows = t + 1j * np.nan_to_num(y)  # a time and its value as one number
+        if overlaps and among and np.isin(rows[i + 1 :][again], rows[: i + 1]).mean() < 0.9:
             raise PidlibError(
                 f"The time goes back from {t[i]:g} to {t[i + 1]:g} and covers the same stretch "
                 "again with other values. If the file holds several tests, keep one; if only the "
@@ -40,7 +106,7 @@ def row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[s
     return order[np.argsort(t, kind="stable")]
 
 
-def spread_repeats(t: np.ndarray, y: np.ndarray, warnings: list[str]) -> np.ndarray:
+def _spread_repeats(t: np.ndarray, y: np.ndarray, warnings: list[str]) -> np.ndarray:
     """Sorted times, with the rows that share a coarse stamp spread evenly up to the next one."""
     starts = np.flatnonzero(np.diff(t, prepend=-np.inf))
     counts = np.diff(starts, append=len(t))
@@ -66,17 +132,12 @@ def spread_repeats(t: np.ndarray, y: np.ndarray, warnings: list[str]) -> np.ndar
 
 
 def window(
-    t: np.ndarray,
-    origin: float,
-    start: float | None,
-    end: float | None,
-    unit: str,
-    notes: list[str],
-) -> slice:
+    t: np.ndarray, origin: float, start: float | None, end: float | None, unit: str
+) -> tuple[slice, list[str]]:
     """The rows from `start` to `end`. `t` counts from the first row, whose own time is `origin`."""
     given = np.array([time for time in (start, end) if time is not None])
     if not len(given):
-        return slice(None)
+        return slice(None), []
     slack = 1e-9 * t[-1] + 4 * np.spacing(abs(origin))  # a row that is on the border belongs to it
     inside = [np.sum(abs(given - zero - t[-1] / 2) <= t[-1] / 2 + slack) for zero in (0, origin)]
     zero = origin if inside[1] > inside[0] else 0.0
@@ -87,14 +148,12 @@ def window(
     if last - first < MIN_ROWS:
         raise PidlibError(
             f"{option('start')} and {option('end')} leave {counted(max(last - first, 0), 'row')}; "
-            f"a fit needs at least {MIN_ROWS}. The log runs from {zero:.12g} to "
-            f"{zero + t[-1]:.12g}{suffix}, {counting}."
+            f"{TOO_FEW} The log runs from {zero:.12g} to {zero + t[-1]:.12g}{suffix}, {counting}."
         )
-    notes.append(
+    return slice(first, last), [
         f"Only the rows from {zero + t[first]:.12g} to {zero + t[last - 1]:.12g}{suffix} are used, "
         f"{counting}; in the results, the first of them is at 0."
-    )
-    return slice(first, last)
+    ]
 
 
 def irregularities(t: np.ndarray, unit: str) -> list[str]:
@@ -104,10 +163,10 @@ def irregularities(t: np.ndarray, unit: str) -> list[str]:
     if steps.any() and len(gaps := np.flatnonzero(steps > 10 * np.median(steps[steps > 0]))):
         i = np.argmax(steps)
         longest, start = (f"{value:g} {unit}".strip() for value in (steps[i], t[i] - t[0]))
+        hint = f" If summer time began there, give {option('dt')}."
         found.append(
             f"The log has {counted(len(gaps), 'gap')}, of up to {longest} (at {start}); the input "
             "is taken to have stayed where it was."
-            + f" If summer time began there, give {option('dt')}."
-            * bool(3600 <= steps[i] < 3700 and unit)
+            + (hint if unit and 3600 <= steps[i] < 3700 else "")
         )
     return found
