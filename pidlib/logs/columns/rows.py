@@ -76,8 +76,7 @@ def held(t: np.ndarray, times: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 def _row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[str]) -> np.ndarray:
     """The rows' indices by rising time. `y` tells a repeated row from a clock that restarts."""
-    order = np.arange(len(t))
-    steps = np.diff(t)
+    order, steps = np.arange(len(t)), np.diff(t)
     if np.sum(steps < 0) > np.sum(steps > 0):
         choices.append("The rows come newest first and were reversed.")
         order, t, y = order[::-1], t[::-1], y[::-1]
@@ -89,11 +88,11 @@ def _row_order(t: np.ndarray, y: np.ndarray, choices: list[str], warnings: list[
         )
     largest = back[np.argsort(np.diff(t)[back])[:5]]
     for i in largest if len(back) <= 0.2 * len(t) else ():  # more than that is a shuffle
+        # A second test covers the same times again, between the first rows, with other values.
         earlier = (t[: i + 1] >= t[i + 1]) & (t[: i + 1] <= t[i + 1 :].max())
         again = (t[i + 1 :] <= t[i]) & (t[i + 1 :] >= t[: i + 1].min())
         overlaps = min(earlier.sum(), again.sum()) > max(5, 0.02 * len(t))
-        start, before = t[i + 1 : i + 6], np.sort(t[: i + 1])
-        among = np.unique(np.searchsorted(before, start)).size > 2
+        among = np.unique(np.searchsorted(np.sort(t[: i + 1]), t[i + 1 : i + 6])).size > 2
         rows = t + 1j * np.nan_to_num(y)  # a time and its value as one number
         if overlaps and among and np.isin(rows[i + 1 :][again], rows[: i + 1]).mean() < 0.9:
             raise PidlibError(

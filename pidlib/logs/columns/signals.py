@@ -68,9 +68,8 @@ def choose_signals(
     """
     given = [c for c in (source, response) if c]
     numeric = [c for c in columns if c.kind == "number" and c not in given]
-    pool = [
-        c for c in numeric if not names.is_bystander(c.title) and (c.score or not c.blank.all())
-    ]
+    pool = [c for c in numeric if not names.is_bystander(c.title)]
+    pool = [c for c in pool if c.score or not c.blank.all()]
     for unlikely in (is_counter, lambda c: not c.moves):
         for column in [c for c in pool if not c.score and unlikely(c)]:
             if len(pool + given) > 2 or names.is_index(column.title):
