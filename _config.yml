@@ -32,6 +32,7 @@ sphinx:
     - sphinx-mathjax-offline
   config:
     language: en
+    numfig: false
     default_role: py:obj
     add_module_names: false
     autodoc_default_options: {members: true, member-order: bysource}

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import nbformat
+from joblib import cpu_count
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from traitlets.config import Config
@@ -18,6 +19,10 @@ from . import prose
 
 BOOK = Path(__file__).resolve().parent.parent / "book"
 CELL_TIMEOUT = 900  # seconds
+WORKERS = min(cpu_count(), 4)
+SLOWEST_FIRST = ("contest", "dalen2017", "pappas2016", "foley2005", "foss2012", "tune")
+# Objects made between two garbage collections. At Python's 700, they take a tenth of a build.
+GC_THRESHOLD = 100_000
 
 
 class NotebookError(Exception):
@@ -34,6 +39,9 @@ def execute(path: Path) -> Any:
         record_timing=False,
         store_widget_state=False,
         coalesce_streams=True,
+        extra_arguments=[
+            f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({GC_THRESHOLD})"
+        ],
         resources={"metadata": {"path": str(path.parent)}},
     )
     try:
@@ -78,11 +86,16 @@ def refreshed_pages(chapters: dict[str, Any]) -> Iterator[tuple[Path, str]]:
         yield path, prose.with_bibliography(text, BOOK / "references.bib")
 
 
+def in_running_order(paths: Iterable[Path]) -> list[Path]:
+    """The slow notebooks first, so that none is left to run alone at the end."""
+    rank = {name: number for number, name in enumerate(SLOWEST_FIRST)}
+    return sorted(paths, key=lambda path: rank.get(path.stem, len(rank)))
+
+
 def execute_all(paths: Iterable[Path]) -> Iterator[tuple[Path, Any]]:
-    """Run notebooks side by side, one for each core. The largest start first."""
-    paths = sorted(paths, key=lambda path: -path.stat().st_size)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(min(cores or 1, 4)) as pool:
+    """Run notebooks side by side, one for each core. The rest run on while one is being used."""
+    paths = in_running_order(paths)
+    with ThreadPoolExecutor(WORKERS) as pool:
         yield from zip(paths, pool.map(execute, paths), strict=True)
 
 

@@ -3,7 +3,9 @@
 Every build runs every notebook afresh, so no page and no line of ledger.csv can be stale.
 """
 
+import gc
 from base64 import b64decode
+from collections.abc import Iterator
 from copy import deepcopy
 from hashlib import sha256
 from pathlib import Path
@@ -19,7 +21,7 @@ from pidlib.plots.book.outputs import GLUE_PREFIX
 from pidlib.studies.ledger import ledger_csv
 
 from . import findings, prose
-from .notebooks import NotebookError, execute_all, outputs
+from .notebooks import GC_THRESHOLD, WORKERS, NotebookError, execute_all, in_running_order, outputs
 
 # A Markdown page asks for a generated part with a comment such as <!-- scoreboard -->.
 GENERATED = {"<!-- scoreboard -->": findings.scoreboard, "<!-- errata -->": findings.errata}
@@ -76,20 +78,44 @@ def dress(chapter: str, executed: Any) -> Any:
     return notebook
 
 
+def in_manual(path: Path) -> bool:
+    """The manual's pages are MyST already, and quote no chapter."""
+    return path.suffix == ".md" and path.parent.name != "book"
+
+
+def filled_in(text: str, path: Path, chapters: findings.Chapters) -> str:
+    """A Markdown page as MyST, with what the chapters found."""
+    for comment, write in GENERATED.items():
+        if comment in text:
+            text = text.replace(comment, write(chapters))
+    text = prose.with_numbers(text, prose.glued_by_chapter(chapters), path.name)
+    return prose.BIBLIOGRAPHY.sub("\n```{bibliography}\n```\n", prose.as_myst(text, path.stem))
+
+
 class Build:
     """The executed notebooks of one build, and the Sphinx events that use them."""
 
     def __init__(self) -> None:
         self.chapters: dict[str, Any] = {}
+        self._running: Iterator[tuple[Path, Any]] = iter(())
 
     def outdated(self, app: Sphinx, env: BuildEnvironment, *changes: set[str]) -> set[str]:
         return env.found_docs
 
-    def execute(self, app: Sphinx, env: BuildEnvironment, names: list[str]) -> None:
+    def start(self, app: Sphinx, env: BuildEnvironment, names: list[str]) -> None:
+        """Order the pages so that most are read while notebooks still run."""
         Path(app.outdir, "ledger.csv").unlink(missing_ok=True)
-        paths = (Path(env.doc2path(name)) for name in env.found_docs)
+        pages = {Path(env.doc2path(name)): name for name in names}
+        notebooks = in_running_order(path for path in pages if path.suffix == ".ipynb")
+        self._running = iter(execute_all(notebooks))  # they start when the first is asked for
+        early = [*notebooks[:1], *filter(in_manual, pages), *notebooks[1:]]
+        names[:] = dict.fromkeys(pages[path] for path in [*early, *pages])
+
+    def wait(self, chapter: str | None = None) -> None:
+        """Until this chapter has run, or all have."""
         try:
-            for path, notebook in execute_all(path for path in paths if path.suffix == ".ipynb"):
+            while chapter not in self.chapters and (done := next(self._running, None)):
+                path, notebook = done
                 self.chapters[path.stem] = notebook
         except (NotebookError, prose.ProseError) as error:
             raise SphinxError(str(error)) from None
@@ -97,18 +123,11 @@ class Build:
     def read(self, app: Sphinx, name: str, source: list[str]) -> None:
         path = Path(app.env.doc2path(name))
         if path.suffix == ".ipynb":
+            self.wait(path.stem)
             source[0] = nbformat.writes(dress(path.stem, self.chapters[path.stem]))
-            return
-        text = source[0]
-        for comment, write in GENERATED.items():
-            if comment in text:
-                text = text.replace(comment, write(self.chapters))
-        if path.parent.name == "book":  # the manual's pages are MyST already
-            text = prose.with_numbers(text, prose.glued_by_chapter(self.chapters), path.name)
-            text = prose.BIBLIOGRAPHY.sub(
-                "\n```{bibliography}\n```\n", prose.as_myst(text, path.stem)
-            )
-        source[0] = text
+        elif not in_manual(path):
+            self.wait()
+            source[0] = filled_in(source[0], path, self.chapters)
 
     def describe_images(self, app: Sphinx, doctree: nodes.document) -> None:
         """myst-nb drops an output's alt text. It names each picture by its hash."""
@@ -122,16 +141,23 @@ class Build:
             if alt := texts.get(Path(image["uri"]).stem):
                 image["alt"] = alt
 
+    def write_side_by_side(self, app: Sphinx, env: BuildEnvironment) -> None:
+        """The option -j would also read side by side, which `wait` cannot."""
+        app.parallel = WORKERS
+
     def finish(self, app: Sphinx, error: Exception | None) -> None:
+        self._running = iter(())  # after an error, this drops the notebooks that have not started
         if error is None:
             text = ledger_csv(findings.ledger_entries(self.chapters))
             Path(app.outdir, "ledger.csv").write_text(text, encoding="utf-8")
 
 
 def setup(app: Sphinx) -> None:
+    gc.set_threshold(GC_THRESHOLD)
     build = Build()
     app.connect("env-get-outdated", build.outdated)
-    app.connect("env-before-read-docs", build.execute)
+    app.connect("env-before-read-docs", build.start)
     app.connect("source-read", build.read)
     app.connect("doctree-read", build.describe_images)
+    app.connect("env-updated", build.write_side_by_side)
     app.connect("build-finished", build.finish)

@@ -1,6 +1,10 @@
+import gc
+import shutil
+
 import nbformat
 import papermill
 import pytest
+from click.testing import CliRunner
 from jupyter_client import AsyncKernelManager
 from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
@@ -16,6 +20,24 @@ class Rerun:
         texts = (o.get("text") or o.get("data", {}).get("text/plain") for o in outputs(notebook))
         self.texts = list(filter(None, texts))
         self.text = "\n".join(self.texts)
+
+
+@pytest.fixture
+def build(tmp_path, monkeypatch):
+    """build(toc) runs `jupyter-book build -W` on tmp_path, here, where the imports are done."""
+    from jupyter_book.cli.main import main
+
+    shutil.copytree(BOOK, tmp_path / "book", ignore=shutil.ignore_patterns("*.ipynb", "*.md"))
+    shutil.copy(BOOK.parent / "_config.yml", tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+    def run(toc):
+        (tmp_path / "_toc.yml").write_text(f"format: jb-book\n{toc}")
+        return CliRunner().invoke(main, ["build", ".", "-W"])
+
+    threshold = gc.get_threshold()
+    yield run
+    gc.set_threshold(*threshold)
 
 
 @pytest.fixture(scope="session")

@@ -1,24 +1,25 @@
 """The build's own machinery, on a book of one tiny chapter."""
 
 import csv
-import shutil
-import subprocess
-import sys
+from pathlib import Path
 
 import nbformat
 import pytest
 
-from tools.notebooks import BOOK, NotebookError, execute
+from tools.notebooks import BOOK, SLOWEST_FIRST, NotebookError, execute, in_running_order
 
 CHAPTER = """
 from pathlib import Path
+
+gain = float(Path("gain.txt").read_text())
+
 from pidlib.plots import erratum, panels, show, show_ledger
 from pidlib.studies import Ledger
 
 ledger = Ledger("lumbar2006")
 for row_id in ledger.rows:
     ledger.unavailable(row_id, "Not tried.")
-ledger.enter("t3/gp1/drmo.kp", float(Path("gain.txt").read_text()))
+ledger.enter("t3/gp1/drmo.kp", gain)
 show(panels()[0], "A caption.", alt="Empty axes.")
 erratum(ledger, "small", "Eq. 3", "A small matter.", kind="slip")
 erratum(ledger, "large", "Eq. 18", "A large matter.", kind="conclusion")
@@ -39,26 +40,20 @@ def test_a_warning_fails_a_notebook(tmp_path):
         execute(path)
 
 
-def test_each_build_publishes_its_own_run(tmp_path):
+def test_the_slow_notebooks_start_first():
+    order = in_running_order([Path("a_new_one.ipynb"), *BOOK.glob("*.ipynb")])
+    assert [path.stem for path in order[: len(SLOWEST_FIRST) + 1]] == [*SLOWEST_FIRST, "a_new_one"]
+
+
+def test_each_build_publishes_its_own_run(tmp_path, build):
     book, html = tmp_path / "book", tmp_path / "_build/html"
-    shutil.copytree(BOOK / "_static", book / "_static")
-    shutil.copytree(BOOK.parent / "tools", tmp_path / "tools")
-    shutil.copy(BOOK.parent / "_config.yml", tmp_path)
-    shutil.copy(BOOK / "references.bib", book)
     write_notebook(book / "lumbar2006.ipynb", CHAPTER)
     (book / "intro.md").write_text("# Front\n\n<!-- scoreboard -->\n\n<!-- errata -->\n")
-    (tmp_path / "_toc.yml").write_text(
-        "format: jb-book\nroot: book/intro\nchapters:\n- file: book/lumbar2006\n"
-    )
+    toc = "root: book/intro\nchapters:\n- file: book/lumbar2006\n"
 
-    def build(gain):
-        (book / "gain.txt").write_text(gain)
-        main = "from jupyter_book.cli.main import main; main()"
-        command = [sys.executable, "-c", main, "build", ".", "-W"]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-
-    result = build("0.7")
-    assert result.returncode == 0, result.stderr
+    (book / "gain.txt").write_text("0.7")
+    result = build(toc)
+    assert result.exit_code == 0, result.output
     rows = list(csv.DictReader((html / "ledger.csv").read_text().splitlines()))
     assert (len(rows), rows[0]["computed"], rows[0]["verdict"]) == (61, "0.7", "differs")
 
@@ -69,5 +64,7 @@ def test_each_build_publishes_its_own_run(tmp_path):
     assert 'id="erratum-lumbar2006-large"' in chapter and 'alt="Empty axes."' in chapter
 
     # The notebook has not changed, yet it is run again, and its failure leaves no old ledger.
-    assert build("not a number").returncode != 0
+    (book / "gain.txt").write_text("not a number")
+    result = build(toc)
+    assert result.exit_code != 0 and "lumbar2006.ipynb failed" in result.output
     assert not (html / "ledger.csv").exists()

@@ -1,10 +1,6 @@
 """What Binder and GitHub need. Neither service is contacted."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
 import tomllib
 from types import SimpleNamespace
 
@@ -50,20 +46,14 @@ def test_an_address_that_binder_cannot_open_is_refused(options, address):
         options(address)
 
 
-def test_the_built_button_opens_the_notebook_in_that_repository(tmp_path):
-    shutil.copytree(ROOT / "tools", tmp_path / "tools")
-    shutil.copytree(BOOK, tmp_path / "book", ignore=shutil.ignore_patterns("*.ipynb", "*.md"))
-    shutil.copy(ROOT / "_config.yml", tmp_path)
-    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: book/chapter\n")
+def test_the_built_button_opens_the_notebook_in_that_repository(tmp_path, build, monkeypatch):
+    monkeypatch.setenv("BOOK_REPOSITORY", "https://github.com/owner/name")
+    monkeypatch.setenv("BOOK_BRANCH", "")
     notebook = nbformat.read(BOOK / "foundations.ipynb", 4)
     notebook.cells = [nbformat.v4.new_markdown_cell("# Title")]
     nbformat.write(notebook, tmp_path / "book/chapter.ipynb")
-    subprocess.run(
-        [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", "."],
-        cwd=tmp_path,
-        env={**os.environ, "BOOK_REPOSITORY": "https://github.com/owner/name", "BOOK_BRANCH": ""},
-        check=True,
-    )
+    result = build("root: book/chapter\n")
+    assert result.exit_code == 0, result.output
     page = (tmp_path / "_build/html/book/chapter.html").read_text(encoding="utf-8")
     assert re.findall(r'https://mybinder[^"]*', page) == [
         "https://mybinder.org/v2/gh/owner/name/main?urlpath=lab/tree/book/chapter.ipynb"
