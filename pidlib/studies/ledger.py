@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -29,7 +29,6 @@ BASES = {
         "setting": "needs a missing setting",
     },
 }
-VERDICTS = tuple(BASES)
 
 
 class Entry(NamedTuple):
@@ -122,33 +121,22 @@ class Ledger:
             return
         if entry.verdict == "unavailable":
             raise PidlibError(f"{row_id} is unavailable, so there is no difference to explain.")
-        if as_study is not None:
-            text, met = _judge(row, as_study)
-            if not met:
-                raise PidlibError(
-                    f"{row_id} is not explained: the study's way gives {text}, but it prints "
-                    f"{row.printed}. Leave the row as 'differs'."
-                )
-        elif not finite("our_cost", our_cost) < finite("their_cost", their_cost, allow_inf=True):
-            raise PidlibError(
-                f"{row_id} is not explained: our cost {our_cost} is not below the study's "
-                f"{their_cost}. Leave the row as 'differs'."
-            )
-        basis = "optimum" if as_study is None else "slip" if predicts is None else "inferred"
+        if as_study is None:
+            if not finite("our_cost", our_cost) < finite("their_cost", their_cost, allow_inf=True):
+                _reject(row_id, f"our cost {our_cost} is not below the study's {their_cost}")
+        elif not (judged := _judge(row, as_study))[1]:
+            _reject(row_id, f"the study's way gives {judged[0]}, but it prints {row.printed}")
         if predicts is not None:
             self._require_predictions(row_id, predicts)
+        basis = "optimum" if as_study is None else "slip" if predicts is None else "inferred"
         self._write(row, entry.computed, basis, _required(row_id, note))
 
     def _require_predictions(self, row_id: str, predicts: Mapping[str, float]) -> None:
         met = [name for name, value in predicts.items() if _judge(self._row(name), value)[1]]
         gained = [name for name in met if self._entry(name).verdict != "reproduced"]
         if 2 * len(met) <= len(predicts) or not gained:
-            raise PidlibError(
-                f"{row_id} is not explained: its cause meets {len(met)} of the {len(predicts)} "
-                "rows "
-                f"that it was not fitted to, {len(gained)} of them anew. "
-                "Leave the row as 'differs'."
-            )
+            rows = f"{len(met)} of the {len(predicts)} rows that it was not fitted to"
+            _reject(row_id, f"its cause meets {rows}, {len(gained)} of them anew")
 
     def unavailable(self, row_id: str, note: str, *, needs: str = "setting") -> None:
         """Enter a row that `needs` the ``"hardware"``, ``"software"`` or ``"setting"`` we lack."""
@@ -163,14 +151,12 @@ class Ledger:
         """
         if not self.applies:
             return
-        entry = self._entry(row_id)
+        row, entry = self._row(row_id), self._entry(row_id)
         if basis is not None:
             require_choice("basis", basis, tuple(BASES["differs"]))
             if entry.verdict != "differs":
                 raise PidlibError(f"{row_id} is {entry.verdict}, so its basis cannot be {basis!r}.")
-        self._write(
-            self._row(row_id), entry.computed, basis or entry.basis, _required(row_id, note)
-        )
+        self._write(row, entry.computed, basis or entry.basis, _required(row_id, note))
 
     def entries(self, *patterns: str) -> list[Entry]:
         """The entries so far, in the study's order; `patterns` such as ``"t3.1/*"`` select."""
@@ -209,9 +195,8 @@ class Ledger:
     def _write(self, row: Printed, computed: str, basis: str, note: str) -> None:
         verdict = next(verdict for verdict, bases in BASES.items() if basis in bases)
         note = " ".join(note.split()) or ("Cause not found." if basis == "unknown" else "")
-        self._entries[row.id] = Entry(
-            row.study, row.id, row.printed, computed, verdict, note, basis
-        )
+        entry = Entry(row.study, row.id, row.printed, computed, verdict, note, basis)
+        self._entries[row.id] = entry
 
 
 def _judge(row: Printed, computed: float) -> tuple[str, bool]:
@@ -225,6 +210,10 @@ def _judge(row: Printed, computed: float) -> tuple[str, bool]:
     return text, row.is_met_by(float(text))
 
 
+def _reject(row_id: str, reason: str) -> NoReturn:
+    raise PidlibError(f"{row_id} is not explained: {reason}. Leave the row as 'differs'.")
+
+
 def _required(row_id: str, note: str) -> str:
     if not note.strip():
         raise PidlibError(f"The note for {row_id} is empty; give the reason in a sentence.")
@@ -233,7 +222,7 @@ def _required(row_id: str, note: str) -> str:
 
 def count_verdicts(entries: Iterable[Entry]) -> dict[str, int]:
     verdicts = [entry.verdict for entry in entries]
-    return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+    return {verdict: verdicts.count(verdict) for verdict in BASES}
 
 
 def ledger_csv(entries: Iterable[Entry]) -> str:

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from ..models import Plant
 from ..models.errors import PidlibError, finite
+from ..models.plant import as_plant
 
 
 def plant_parameter(value: object) -> Plant | None:
@@ -19,14 +20,12 @@ def plant_parameter(value: object) -> Plant | None:
     """
     if value is None or (isinstance(value, str) and not value.strip()):
         return None
-    if isinstance(value, Plant):
-        return value
-    if not isinstance(value, str):
+    if not isinstance(value, Plant | str):
         raise PidlibError(
             f"The parameter plant is {value!r:.60}; give text such as 'exp(-s)/(5s+1)'."
         )
     try:
-        return Plant.parse(value)
+        return as_plant(value)
     except PidlibError as error:
         raise PidlibError(f"The parameter plant cannot be used. {error}") from None
 

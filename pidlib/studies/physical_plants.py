@@ -13,20 +13,9 @@ from ..models.errors import non_negative, positive
 
 _GRAVITY = 9.81
 _CART_MASS = 1.0
-_HULL_TERMS = [
-    "v",
-    "r",
-    "p",
-    "phi",
-    "vvv",
-    "rrr",
-    "vvr",
-    "vrr",
-    "vvphi",
-    "vphiphi",
-    "rrphi",
-    "rphiphi",
-]
+# The hull's sway force and its roll and yaw moments are sums over these.
+_LINEAR_TERMS = ("v", "r", "p", "phi")
+_CUBIC_TERMS = ("vvv", "rrr", "vvr", "vrr", "vvphi", "vphiphi", "rrphi", "rphiphi")
 
 
 def pendulum(
@@ -88,12 +77,9 @@ def segway() -> NonlinearPlant:
         force = 200 * voltage - coupling * tilt_rate**2 * math.sin(tilt)
         cross = coupling * math.cos(tilt)
         determinant = tilt_inertia * mass - cross**2
-        return (
-            tilt_rate,
-            (mass * torque + cross * force) / determinant,
-            (cross * torque + tilt_inertia * force) / determinant,
-            speed,
-        )
+        tilting = (mass * torque + cross * force) / determinant
+        speeding = (cross * torque + tilt_inertia * force) / determinant
+        return tilt_rate, tilting, speeding, speed
 
     return NonlinearPlant(rates, (0.0, 0.0, 0.0, 0.0))
 
@@ -135,7 +121,8 @@ class _Ship:
         values = {row["name"]: float(row["value"]) for row in csv.DictReader(table.splitlines())}
         self.constants = c = SimpleNamespace(**values)
         self.shaft_command = min(shaft_rpm, c.shaft_max) / 60
-        self.hull = [[values[f"{axis}_{term}"] for term in _HULL_TERMS] for axis in "YKN"]
+        terms = _LINEAR_TERMS + _CUBIC_TERMS
+        self.hull = [[values[f"{axis}_{term}"] for term in terms] for axis in "YKN"]
         inertia = [
             [c.m + c.m_y, -c.m_y * c.l_y, c.m_y * c.alpha_y],
             [-c.m_y * c.l_y, c.I_x + c.J_x, 0.0],
@@ -152,20 +139,8 @@ class _Ship:
         side, drag = lift * math.cos(rudder), lift * math.sin(rudder)
 
         vv, rr, phiphi = v * v, r * r, phi * phi
-        terms = (
-            v,
-            r,
-            p,
-            phi,
-            vv * v,
-            rr * r,
-            vv * r,
-            v * rr,
-            vv * phi,
-            v * phiphi,
-            rr * phi,
-            r * phiphi,
-        )
+        cubic = vv * v, rr * r, vv * r, v * rr, vv * phi, v * phiphi, rr * phi, r * phiphi
+        terms = v, r, p, phi, *cubic
         hull_y, hull_k, hull_n = [sum(map(mul, row, terms)) for row in self.hull]
         hull_x = c.X_uu * u * u + c.X_vv * vv + c.X_rr * rr + c.X_vr * v * r + c.X_phiphi * phiphi
         righting = 2 * c.g * c.volume * c.GM * phi / (c.L**3 * speed**2)
