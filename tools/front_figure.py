@@ -6,8 +6,8 @@ import numpy as np
 
 from pidlib import Loop, Plant, match_ms, pareto_front, rules
 from pidlib.plots import panels, plot_tradeoff, use_style
-from pidlib.plots.book.outputs import png
 from pidlib.plots.house import GREEN, GREY, VERMILION
+from pidlib.plots.raster import png
 
 PLANT = Plant.parse("exp(-s)/((5s+1)(2s+1))")
 MS = np.arange(120, 251, 5) / 100

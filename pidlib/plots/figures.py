@@ -1,6 +1,5 @@
 """The figures that recur in the book."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -32,21 +31,17 @@ def legend(figure: Figure, columns: int = 4) -> None:
     figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)
 
 
-def distinct_styles(labels: Iterable[str]) -> list[dict[str, Any]]:
+def distinct_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Each label's style; a method that comes again is drawn as a variant."""
-    seen: Counter[str] = Counter()
-    styles = []
-    for label in labels:
-        method = method_of(label) or label
-        styles.append(style(label, variant=seen[method]))
-        seen[method] += 1
-    return styles
+    methods = {label: method_of(label) or label for label in labels}
+    order = list(methods.values())
+    return {label: style(label, order[:i].count(order[i])) for i, label in enumerate(methods)}
 
 
 def plot_tradeoff(axes: Axes, curves: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> None:
     """Cost against robustness. `curves` maps each method's label to its (Ms, J) values."""
-    for (ms, cost), keywords in zip(curves.values(), distinct_styles(curves), strict=True):
-        axes.plot(ms, cost, **keywords)
+    for label, keywords in distinct_styles(curves).items():
+        axes.plot(*curves[label], **keywords)
     axes.set(xlabel="peak sensitivity $M_s$", ylabel="cost $J$")
 
 
@@ -63,15 +58,14 @@ def plot_responses(
     upper, lower = axes
     if setpoint is not None:
         upper.step(*setpoint, where="post", color=GREY, lw=0.9, ls="--", label="setpoint $r$")
-    for response, keywords in zip(responses.values(), distinct_styles(responses), strict=True):
+    for label, keywords in distinct_styles(responses).items():
+        response = responses[label]
         t, y, u = (response.t, response.y, response.u) if hasattr(response, "t") else response
         keywords.setdefault("linewidth", 1.4)
         upper.plot(t, y, **keywords)
         lower.plot(t, u, **keywords)
-    upper.set(ylabel="output $y$")
-    lower.set(xlabel="time $t$", ylabel="input $u$")
-    for panel in axes:
-        panel.margins(x=0)
+    upper.set(ylabel="output $y$", xmargin=0)
+    lower.set(xlabel="time $t$", ylabel="input $u$", xmargin=0)
 
 
 def step_sequence(

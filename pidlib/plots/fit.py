@@ -13,6 +13,7 @@ from .figures import legend, panels
 from .house import BLUE, GREY, ORANGE, SKY
 
 _BINS = 1500
+_DOTS: dict[str, Any] = {"color": SKY, "markersize": 3}
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hold $ or \\
 
 
@@ -26,10 +27,6 @@ def _fitting(name: str) -> str:
     return "\n".join(textwrap.wrap(text if len(text) <= 40 else text[:39] + "…", 22)[:2])
 
 
-def _name(axes: Axes, name: str) -> None:
-    axes.set_ylabel(_fitting(name), **AS_TEXT)
-
-
 def _thinned(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ends, and the least and greatest of each run of samples, so that spikes stay."""
     if (size := len(t) // _BINS) < 3:
@@ -40,18 +37,14 @@ def _thinned(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return t[kept], values[kept]
 
 
-def _dots(axes: Axes, t: np.ndarray, values: np.ndarray, label: str = "") -> None:
-    axes.plot(*_thinned(t, values), ".", color=SKY, markersize=3, label=label or None)
-
-
 def _data(axes: Axes, fit: Fit) -> None:
     test = fit.test
-    _dots(axes, test.t, test.y, "Logged output")
+    axes.plot(*_thinned(test.t, test.y), ".", **_DOTS, label="Logged output")
     axes.plot(*_thinned(test.t, fit.fitted), "-", color=BLUE, linewidth=1.3, label="Fitted model")
     if fit.predicted:
         axes.plot(*_thinned(*fit.predicted), "--", color=GREY, linewidth=1, label="Prediction")
     axes.set_title(f"Data and fit, RMS {fit.rms:.3g}")
-    _name(axes, test.output_name)
+    axes.set_ylabel(_fitting(test.output_name), **AS_TEXT)
 
 
 def _input(axes: Axes, fit: Fit, label: str) -> None:
@@ -78,11 +71,11 @@ def data_and_input(axes: Axes, fit: Fit) -> None:
 def fit_figure(fit: Fit) -> Figure:
     figure, axes = panels(3, 1, height=5.4, sharex=True, height_ratios=[2.6, 1, 1])
     _data(axes[0], fit)
-    _dots(axes[1], fit.test.t, fit.test.y - fit.fitted)
+    axes[1].plot(*_thinned(fit.test.t, fit.test.y - fit.fitted), ".", **_DOTS)
     axes[1].axhline(0, color=BLUE, linewidth=1)
     axes[1].set_ylabel("residual")
     _input(axes[2], fit, "Logged input")
-    _name(axes[2], fit.test.input_name)
+    axes[2].set_ylabel(_fitting(fit.test.input_name), **AS_TEXT)
     axes[2].set_xlabel(time_label(fit.test.time_unit))
     figure.align_ylabels()
     legend(figure)

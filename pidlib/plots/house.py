@@ -40,7 +40,7 @@ METHODS: dict[str, tuple[str, Any]] = {
     "IMC-PIDF": (WINE, DASH_DOT),
     "Wang-Shao": (GREEN, DASH_DOT),
     "WS": (GREEN, DASH_DOT),
-    "DS-d": (VERMILION, DOT),
+    "DS-d": (INDIGO, DOT),
     "δ-tuning": (GREEN, LONG_DASH),
     "Ziegler-Nichols": (PINK, WIDE_DOT),
     "AMIGO": (OLIVE, SOLID),

@@ -59,15 +59,17 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
     axes[0, 0].set_xlabel(time)
 
     advice = result if isinstance(result, Recommendation) else result.recommendation
-    loops = [(advice.appraisals[n], _style(n, advice)) for n in _distinct(advice)] if advice else []
+    loops = []
     if advice:
+        loops = [(advice.appraisals[name], line) for name, line in _styles(advice).items()]
         _tradeoff(axes[0, 1], advice)
     else:
         axes[0, 1].set_axis_off()
         axes[0, 1].text(0.5, 0.5, "No optimum to compare with", ha="center", color=GREY)
     if isinstance(result, Check):
         loops.append((result.appraisal, _IN_USE))
-        _mark_in_use(axes[0, 1], result)
+        if advice:
+            _mark_in_use(axes[0, 1], result, advice.ms_limit)
     for column, (kind, title) in enumerate(_STEPS.items()):
         _responses(axes[1:, column], loops, kind)
         axes[1, column].set_title(title)
@@ -79,14 +81,13 @@ def plot_tuning(result: Fit | Recommendation | Check) -> Figure:
     return figure
 
 
-def _distinct(advice: Recommendation) -> list[str]:
-    """The structures to draw. A PID with no derivative would only hide the PI."""
+def _styles(advice: Recommendation) -> dict[str, dict[str, Any]]:
+    """The structures to draw, and how. A PID with no derivative would only hide the PI."""
     useful = {name for name, design in advice.designs.items() if design.structure == name}
-    return sorted(useful | {advice.structure})
-
-
-def _style(structure: str, advice: Recommendation) -> dict[str, Any]:
-    return style(f"Optimal {structure}" + ", recommended" * (structure == advice.structure))
+    return {
+        name: style(f"Optimal {name}" + ", recommended" * (name == advice.structure))
+        for name in sorted(useful | {advice.structure})
+    }
 
 
 def _open_loop(axes: Axes, plant: Plant) -> None:
@@ -106,8 +107,8 @@ def _tradeoff(axes: Axes, advice: Recommendation) -> None:
         return design.bounds.ms if slowed else max(design.loop.ms, design.loop.mt)
 
     fronts = advice.tradeoff()
-    for name in _distinct(advice):
-        design, front, line = advice.designs[name], fronts[name], _style(name, advice)
+    for name, line in _styles(advice).items():
+        design, front = advice.designs[name], fronts[name]
         axes.plot([robustness(d) for d in front], [d.cost for d in front], **line)
         face = line["color"] if name == advice.structure else "white"
         axes.plot(robustness(design), design.cost, "o", color=line["color"], markerfacecolor=face)
@@ -118,11 +119,9 @@ def _tradeoff(axes: Axes, advice: Recommendation) -> None:
     axes.set(title="Performance against robustness", xlabel=label, ylabel="cost $J$")
 
 
-def _mark_in_use(axes: Axes, check: Check) -> None:
-    if not check.recommendation:
-        return
+def _mark_in_use(axes: Axes, check: Check, ms_limit: float) -> None:
     peak, cost = max(check.loop.ms, check.loop.mt), check.cost
-    if cost is None or math.isinf(cost) or peak > 3 * check.recommendation.ms_limit:
+    if cost is None or math.isinf(cost) or peak > 3 * ms_limit:
         where = f"off the scale, $M_s$ = {check.loop.ms:.3g}" if check.loop.stable else "unstable"
         axes.text(0.03, 0.04, f"In use: {where}", color=VERMILION, transform=axes.transAxes)
         return

@@ -9,7 +9,6 @@ from PIL import Image
 
 from pidlib import PID, Loop, PidlibError, Plant, match_ms, optimal_pid, rules
 from pidlib.plots import explorer, ms_slider, panels, slider
-from pidlib.plots.widgets import explore, frames
 from pidlib.plots.widgets.comparison import Comparison, checked_methods
 from pidlib.plots.widgets.explore import Explorer
 
@@ -20,8 +19,7 @@ PLANT = Plant.parse(TEXT)
 @pytest.fixture
 def shown(monkeypatch):
     outputs = []
-    for module in (explore, frames):
-        monkeypatch.setattr(module, "publish", lambda data, metadata=None: outputs.append(data))
+    monkeypatch.setattr("IPython.display.display", lambda data, **options: outputs.append(data))
     return outputs
 
 

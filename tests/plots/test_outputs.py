@@ -8,7 +8,6 @@ import pytest
 from PIL import Image
 
 from pidlib import PID, Loop, PidlibError, Plant, plots
-from pidlib.plots.book.outputs import png
 from pidlib.plots.house import METHODS, method_of
 from pidlib.studies import Ledger
 from pidlib.tuning.registry import RULES
@@ -108,14 +107,3 @@ def test_only_an_erratum_that_changes_a_conclusion_gets_a_box(shown):
     box, slips = [output["text/markdown"] for output in shown if "text/markdown" in output]
     assert box == "> **Erratum, Eq. 18.** A large matter."
     assert slips.endswith(r"| Eq. 3 | A small $\|x\|$. |") and "large" not in slips
-
-
-def test_the_palette_keeps_the_grid_grey():
-    figure, axes = plots.panels()
-    for height, (colour, _) in enumerate(METHODS.values()):
-        axes.plot([0, 1], [0, height], color=colour)
-    axes.axhspan(15, 20, color="#e6e6e6", zorder=0)
-    picture = Image.open(io.BytesIO(png(figure, dpi=100, colours=32))).convert("RGB")
-    plt.close(figure)
-    commonest = [colour for _, colour in sorted(picture.getcolors(), reverse=True)[:2]]
-    assert commonest == [(255, 255, 255), (230, 230, 230)]

@@ -1,8 +1,7 @@
 """What a chapter displays: figures, tables and the numbers that its prose quotes."""
 
 import base64
-import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any
 
@@ -13,42 +12,17 @@ from matplotlib.figure import Figure
 
 from ...models import PidlibError
 from ...models.notation import rounded
+from ..raster import png
 
 SHARPNESS = 1.5  # pixels of the picture for each pixel of the page
-_WHITE = 0xFFFFFFFF
 GLUE_PREFIX = "application/papermill.record/"
+_SCROLLING = '<div class="table-scroll tex2jax_ignore">{}</div>'
 
 
 def publish(data: dict[str, str], metadata: dict[str, Any] | None = None) -> None:
     from IPython.display import display
 
     display(data, metadata=metadata, raw=True)
-
-
-def png(figure: Figure, dpi: float, colours: int = 128) -> bytes:
-    """The figure as a PNG with a palette, a third the size of a plain one."""
-    from PIL import Image
-
-    plain, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(plain, format="tiff", dpi=dpi, facecolor="white")  # the least to encode
-    pixels = np.asarray(Image.open(plain).convert("RGBA")).view(np.uint32)[..., 0]
-    inked = pixels != _WHITE
-    kinds, kind_of, counts = np.unique(pixels[inked], return_inverse=True, return_counts=True)
-    # The commonest colours are kept exactly, or a grey grid may turn pink or vanish.
-    exact = np.argsort(-counts, kind="stable")[: colours // 4]
-    palette, entry_of = [255, 255, 255], np.zeros(len(kinds), np.uint8)
-    if len(kinds):
-        rgb = kinds.view(np.uint8).reshape(1, -1, 4)[..., :3]
-        rest = Image.fromarray(rgb).quantize(colours - len(exact) - 1, Image.Quantize.MAXCOVERAGE)
-        entry_of = np.asarray(rest)[0] + np.uint8(len(exact) + 1)
-        entry_of[exact] = np.arange(1, len(exact) + 1)
-        palette += [*rgb[0, exact].ravel().tolist(), *(rest.getpalette() or ())]
-    entries = np.zeros(pixels.shape, np.uint8)
-    entries[inked] = entry_of[kind_of]
-    reduced = Image.fromarray(entries)
-    reduced.putpalette(palette[: 3 * colours])
-    reduced.save(small, "png")
-    return small.getvalue()
 
 
 def show(figure: Figure, caption: str, *, alt: str) -> None:
@@ -60,7 +34,11 @@ def show(figure: Figure, caption: str, *, alt: str) -> None:
     options = {"alt": alt, "width": round(100 * figure.get_figwidth())}
     plt.close(figure)
     publish({"image/png": picture, "text/plain": alt}, {"image/png": options})
-    publish({"text/markdown": caption, "text/plain": caption}, {"pidlib": {"caption": True}})
+    show_caption(caption)
+
+
+def show_caption(text: str) -> None:
+    publish({"text/markdown": text, "text/plain": text}, {"pidlib": {"caption": True}})
 
 
 def say(text: str) -> None:
@@ -113,8 +91,7 @@ def table(data: Any, formats: str | Mapping[Any, str] = "#.3g", caption: str = "
         keys = (name, *reversed(name)) if isinstance(name, tuple) else (name,)
         given = [formats] if isinstance(formats, str) else [formats.get(key) for key in keys]
         spec = next(filter(None, given), "#.3g")
-        for row, value in enumerate(frame.iloc[:, position]):
-            texts.iat[row, position] = cell_text(value, spec)
+        texts.iloc[:, position] = [cell_text(value, spec) for value in frame.iloc[:, position]]
     index = not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None
     if texts.index.name is not None and texts.columns.names[-1] is None:
         # pandas would give the index's name a header row of its own.
@@ -122,9 +99,14 @@ def table(data: Any, formats: str | Mapping[Any, str] = "#.3g", caption: str = "
         texts = texts.rename_axis(index=None).rename_axis(columns=names)
     html = "".join(line.strip() for line in texts.to_html(index=index, border=0).splitlines())
     title = f'<p class="table-caption">{escape(caption)}</p>' if caption else ""
-    publish(
-        {
-            "text/html": f'{title}<div class="table-scroll tex2jax_ignore">{html}</div>',
-            "text/plain": f"{caption}\n{texts.to_string(index=index)}".strip("\n"),
-        }
+    plain = f"{caption}\n{texts.to_string(index=index)}".strip("\n")
+    publish({"text/html": title + _SCROLLING.format(html), "text/plain": plain})
+
+
+def table_html(head: Iterable[str], rows: Iterable[str], classes: str = "dataframe") -> str:
+    """A table that looks like those of `table`, from the HTML of each row's cells."""
+    names = "".join(f"<th>{name}</th>" for name in head)
+    body = "".join(f"<tr>{cells}</tr>\n" for cells in rows)
+    return _SCROLLING.format(
+        f'<table class="{classes}"><thead><tr>{names}</tr></thead><tbody>\n{body}</tbody></table>'
     )

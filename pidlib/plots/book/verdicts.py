@@ -6,12 +6,11 @@ Each output carries its records in its metadata. The book's build collects them 
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable
 from html import escape
 
-from ...models import PidlibError
+from ...models.errors import PidlibError, require_choice
 from ...studies.ledger import BASES, Entry, Ledger
-from .outputs import GLUE_PREFIX, glue, publish, say
+from .outputs import GLUE_PREFIX, glue, publish, say, table_html
 
 # In the order of the errata page.
 ERRATUM_KINDS = {
@@ -20,7 +19,6 @@ ERRATUM_KINDS = {
     "number": "Wrong numbers and formulas",
     "slip": "Slips of the pen",
 }
-NOT_APPLICABLE = "The ledger does not apply: these parameters are not the study's."
 
 
 def erratum(
@@ -45,8 +43,7 @@ def erratum(
     shown
         The computed test that bears the erratum out. If it fails, so does the cell.
     """
-    if kind not in ERRATUM_KINDS:
-        raise PidlibError(f"kind is {kind!r:.60}; choose from {', '.join(ERRATUM_KINDS)}.")
+    require_choice("kind", kind, tuple(ERRATUM_KINDS))
     if not re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", key):
         raise PidlibError(f"key is {key!r:.60}; use lower-case letters, digits and hyphens.")
     if not ledger.applies:
@@ -54,14 +51,12 @@ def erratum(
     if not shown:
         raise PidlibError(f"The computation does not bear out the erratum {key!r}: {text}")
     text = " ".join(text.split())
-    record = {"key": key, "where": where, "text": text, "kind": kind}
-    ledger.errata[key] = record
-    data = {GLUE_PREFIX + "text/plain": f"{where}: {text}"}  # recorded, but not shown
+    ledger.errata[key] = record = {"key": key, "where": where, "text": text, "kind": kind}
+    plain = f"{where}: {text}"
     if kind == "conclusion":
-        data = {
-            "text/markdown": f"> **Erratum, {where}.** {text}",
-            "text/plain": f"{where}: {text}",
-        }
+        data = {"text/markdown": f"> **Erratum, {where}.** {text}", "text/plain": plain}
+    else:
+        data = {GLUE_PREFIX + "text/plain": plain}  # recorded, but not shown
     publish(data, {"pidlib": {"erratum": record}})
 
 
@@ -76,25 +71,27 @@ def _show_slips(ledger: Ledger) -> None:
         say("\n".join([title, "", "| Where | What we find |", "| :-- | :-- |", *rows]))
 
 
-def _entries_html(ledger: Ledger, entries: Iterable[Entry]) -> str:
-    lines = []
-    for entry in entries:
-        row = ledger.rows[entry.id]
-        ours = (
-            entry.computed if row.is_claim or not entry.computed else f"{float(entry.computed):.4g}"
-        )
-        note = f"<br><em>{escape(entry.note)}</em>" if entry.note else ""
-        lines.append(
-            f'<tr><td style="text-align:left"><b>{escape(row.where)}</b>, {escape(row.case)}: '
-            f"{escape(row.quantity)}{note}</td><td>{entry.printed}</td>"
-            f'<td class="computed">{ours}</td><td class="{entry.verdict}">{entry.basis}</td></tr>'
-        )
-    head = "".join(f"<th>{name}</th>" for name in ("result", "printed", "ours", "basis"))
-    body = "\n".join(lines)
+def _cells(ledger: Ledger, entry: Entry) -> str:
+    row, ours = ledger.rows[entry.id], entry.computed
+    if ours and not row.is_claim:
+        ours = f"{float(ours):.4g}"
+    note = f"<br><em>{escape(entry.note)}</em>" if entry.note else ""
     return (
-        '<div class="table-scroll tex2jax_ignore"><table class="dataframe ledger">'
-        f"<thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>"
+        f'<td style="text-align:left"><b>{escape(row.where)}</b>, {escape(row.case)}: '
+        f"{escape(row.quantity)}{note}</td><td>{entry.printed}</td>"
+        f'<td class="computed">{ours}</td><td class="{entry.verdict}">{entry.basis}</td>'
     )
+
+
+def _folded(ledger: Ledger, verdict: str, entries: list[Entry]) -> str:
+    """The entries of one verdict, under their count. A few differences are left open."""
+    counts = Counter(entry.basis for entry in entries)
+    bases = (f"{text}: {counts[name]}" for name, text in BASES[verdict].items() if counts[name])
+    title = f"<b>{verdict.capitalize()}: {len(entries)}</b> ({'; '.join(bases)})"
+    opened = " open" if verdict == "differs" and len(entries) <= 12 else ""
+    rows = (_cells(ledger, entry) for entry in entries)
+    body = table_html(("result", "printed", "ours", "basis"), rows, "dataframe ledger")
+    return f'<details class="ledger"{opened}><summary>{title}</summary>{body}</details>'
 
 
 def show_ledger(ledger: Ledger) -> None:
@@ -104,7 +101,7 @@ def show_ledger(ledger: Ledger) -> None:
     a phrase with all the counts.
     """
     if not ledger.applies:
-        publish({"text/plain": NOT_APPLICABLE})
+        publish({"text/plain": "The ledger does not apply: these parameters are not the study's."})
         return
     ledger.require_complete()
     _show_slips(ledger)
@@ -116,15 +113,7 @@ def show_ledger(ledger: Ledger) -> None:
     html, lines = [f"<p>{summary}</p>"], [summary]
     for verdict in ("differs", "explained", "unavailable", "reproduced"):
         if entries := [entry for entry in ledger.entries() if entry.verdict == verdict]:
-            bases = Counter(entry.basis for entry in entries)
-            parts = (
-                f"{text}: {bases[name]}" for name, text in BASES[verdict].items() if bases[name]
-            )
-            total = f"<b>{verdict.capitalize()}: {len(entries)}</b>"
-            title = f"<summary>{total} ({'; '.join(parts)})</summary>"
-            opened = " open" if verdict == "differs" and len(entries) <= 12 else ""
-            rows = _entries_html(ledger, entries)
-            html.append(f'<details class="ledger"{opened}>{title}{rows}</details>')
+            html.append(_folded(ledger, verdict, entries))
             if verdict != "reproduced":
                 lines += [f"{verdict}: {entry.id}" for entry in entries]
     publish(

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ...analysis.loop import Loop
@@ -31,6 +32,10 @@ class LoopsAtMs:
     costs: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    def points(self) -> dict[str, tuple[float, float]]:
+        """(Ms, J) of each method whose cost is finite."""
+        return {name: (self.loops[name].ms, J) for name, J in self.costs.items() if math.inf > J}
+
 
 def checked_methods(methods: Iterable[Method]) -> dict[str, Tuner | None]:
     """Each label with its ``tuner(plant, ms)``, or None for an optimum. One optimum is ensured."""
@@ -40,7 +45,7 @@ def checked_methods(methods: Iterable[Method]) -> dict[str, Tuner | None]:
             case str() if method in OPTIMA:
                 tuners[method] = None
             case str() if method in RULES:
-                tuners[method] = _tuner(method)
+                tuners[method] = partial(_by_rule, method)
             case (str(label), function) if callable(function):
                 tuners[label] = function
             case _:
@@ -51,11 +56,9 @@ def checked_methods(methods: Iterable[Method]) -> dict[str, Tuner | None]:
     return tuners if None in tuners.values() else {"Optimal PID": None, **tuners}
 
 
-def _tuner(name: str) -> Tuner:
+def _by_rule(name: str, plant: Plant, ms: float) -> PID:
     rule = RULES[name]
-    if rule.knob is None:
-        return lambda plant, ms: rule.function(plant)
-    return lambda plant, ms: match_ms(rule.function, plant, ms)
+    return match_ms(rule.function, plant, ms) if rule.knob else rule.function(plant)
 
 
 class Comparison:
@@ -77,8 +80,9 @@ class Comparison:
 
     def trace(self) -> None:
         """Compute the views on the grid, down to the lowest Ms that any method reaches."""
-        for label in (label for label, tuner in self._tuners.items() if tuner is None):
-            self._follow_front(label)
+        for label, tuner in self._tuners.items():
+            if tuner is None:
+                self._follow_front(label)
         for ms in reversed(self._grid):
             self._views[ms] = self._view(ms)
             if not self._views[ms].loops:
@@ -91,7 +95,12 @@ class Comparison:
 
     def curves(self, *more: LoopsAtMs) -> dict[str, Curve]:
         """Each method's (Ms, J) values, on the grid and in any further views."""
-        return {label: _curve(label, [*self._views.values(), *more]) for label in self._tuners}
+        points = [view.points() for view in (*self._views.values(), *more)]
+        curves = {}
+        for label in self._tuners:
+            own = sorted({found[label] for found in points if label in found})
+            curves[label] = [ms for ms, _ in own], [cost for _, cost in own]
+        return curves
 
     def _follow_front(self, label: str) -> None:
         """One sweep is quicker than single optima, which remain as the way out."""
@@ -138,15 +147,6 @@ class Comparison:
                 if self._yardstick:
                     view.costs[label] = self._yardstick.cost_of(loop.pid)
         return view
-
-
-def _curve(label: str, views: list[LoopsAtMs]) -> Curve:
-    points = {
-        (view.loops[label].ms, view.costs[label])
-        for view in views
-        if math.isfinite(view.costs.get(label, math.inf))
-    }
-    return [ms for ms, _ in sorted(points)], [cost for _, cost in sorted(points)]
 
 
 def _sentence(label: str, message: object) -> str:

@@ -84,8 +84,9 @@ class Explorer:
                     comparison.trace()
             html = settings_html(view)
             if view.loops:
-                self._dashboard.arrange(comparison.curves(view), [view])
-                html = image_html(self._dashboard.picture(view, SHARPNESS * DPI, 128), ALT) + html
+                curves = comparison.curves(view)
+                (picture,) = self._dashboard.pictures(curves, [view], SHARPNESS * DPI, 128)
+                html = image_html(picture, ALT) + html
         except PidlibError as error:
             html = notes_html([str(error)])
         finally:
@@ -156,12 +157,8 @@ def ms_slider(
         notes = comparison.at(positions[-1]).notes
         publish({"text/html": notes_html(notes), "text/plain": "\n".join(notes)})
         return
-    dashboard = Dashboard()
-    dashboard.arrange(comparison.curves(*views), views)
-    frames = [
-        Frame(f"Ms = {view.ms:.2f}", dashboard.picture(view, DPI, COLOURS), settings_html(view))
-        for view in views
-    ]
+    pictures = Dashboard().pictures(comparison.curves(*views), views, DPI, COLOURS)
+    frames = [Frame(f"Ms = {v.ms:.2f}", next(pictures), settings_html(v)) for v in views]
     start = min(range(len(views)), key=lambda i: abs(views[i].ms - ms))
     formula = plant_latex(plant)
     caption = caption or f"**Move the slider** to trade robustness for speed on $G = {formula}$."

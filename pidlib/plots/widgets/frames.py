@@ -9,8 +9,9 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from ...models import PidlibError
-from ..book.outputs import png, publish
+from ..book.outputs import publish, show_caption
 from ..figures import PAGE_WIDTH
+from ..raster import png
 
 DPI, COLOURS = 100, 48
 
@@ -59,8 +60,7 @@ def show_frames(frames: Sequence[Frame], start: int, caption: str, alt: str) -> 
     publish(
         {"text/html": f'<div class="frame-slider">{control}{pictures}</div>', "text/plain": alt}
     )
-    caption = f"{caption} The slider's {len(frames)} positions are precomputed."
-    publish({"text/markdown": caption, "text/plain": caption}, {"pidlib": {"caption": True}})
+    show_caption(f"{caption} The slider's {len(frames)} positions are precomputed.")
 
 
 def slider(
@@ -94,7 +94,6 @@ def slider(
         raise PidlibError(f"start is {start!r:.60}, which is not among the slider's values.")
     frames = []
     for value in values:
-        figure = draw(value)
+        plt.close(figure := draw(value))
         frames.append(Frame(label.format(value), png(figure, DPI, COLOURS)))
-        plt.close(figure)
     show_frames(frames, len(values) // 2 if start is None else values.index(start), caption, alt)

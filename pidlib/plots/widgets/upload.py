@@ -17,7 +17,8 @@ from ...identify import Fit, fit_model, read_step_test
 from ...models import PidlibError
 from ...models.options import COLUMN_PARAMETERS, as_parameter, options_spelt
 from ...studies.parameters import number_parameter
-from ..book.outputs import SHARPNESS, png, publish
+from ..book.outputs import SHARPNESS, publish
+from ..raster import png
 from ..tuning import plot_tuning
 from .dashboard import notes_html
 from .explore import checked_ipywidgets
