@@ -9,14 +9,16 @@ from ..models import PidlibError
 from ..models.errors import require_type
 from ..models.options import option
 from . import selection, uncertainty
-from .findings import Findings, examine, simulated
+from .findings import examine, simulated
 from .judgement import judged
-from .noise import Noise
-from .record import Estimate
 from .result import Fit
 from .structures import STRUCTURES
 
 MODELS = tuple(STRUCTURES)
+_GIVEN = "The model was given: {}."
+_CHOSEN = (
+    "Of the models tried, {} is the simplest that no other improves on by more than noise would."
+)
 _ALSO_FITTED = {
     "drift": "a constant drift",
     "step": "the input before the log",
@@ -56,22 +58,17 @@ def fit_model(test: StepTest, model: str = "auto") -> Fit:
     if not isinstance(model, str) or model.lower() not in ("auto", *MODELS):
         raise PidlibError(f"Unknown model {model!r:.60}; choose auto, {', '.join(MODELS)}.")
     asked = model.lower()
-    found = examine(test, asked)
-    estimates, model = found.chosen.estimates, found.chosen.model if asked == "auto" else asked
-    reason = f"The model was given: {STRUCTURES[model].title}."
-    if asked == "auto":
-        reason = (
-            f"Of the models tried, {STRUCTURES[model].title} is the simplest that no other "
-            "improves on by more than noise would."
-        )
-    if asked == "soptd" and selection.second_lag_vanishes(estimates["soptd"], estimates["foptd"]):
+    named = {"auto": set(), "soptd": {"soptd", "foptd"}}.get(asked, {asked})
+    found = examine(test, named)
+    tried, model = found.chosen.estimates, asked if named else found.chosen.model
+    reason = (_GIVEN if named else _CHOSEN).format(STRUCTURES[model].title)
+    if asked == "soptd" and selection.second_lag_vanishes(tried["soptd"], tried["foptd"]):
         model = "foptd"
         reason += " Its second lag vanished, which leaves first order plus delay."
-    estimate = estimates[model]
-    if (
-        np.ptp(estimate.gains @ estimate.record.responses(estimate.structure, estimate.shape))
-        < 1e-9
-    ):
+    if named:
+        tried = {name: tried[name] for name in (asked, model)}
+    estimate, record = tried[model], found.record
+    if np.ptp(estimate.gains @ estimate.responses()) < 1e-9:
         raise PidlibError(
             f"The output {test.output_name!r} does not respond to the input {test.input_name!r}; "
             f"name other columns with {option('input')} and {option('output')}."
@@ -79,64 +76,36 @@ def fit_model(test: StepTest, model: str = "auto") -> Fit:
     also = [_ALSO_FITTED[term] for term in estimate.record.terms]
     also += ["a disturbance, which the RMS residual includes"] * bool(len(estimate.wander))
     reason += f" Also fitted: {'; '.join(also)}." * bool(also)
-    tried = estimates if asked == "auto" else {name: estimates[name] for name in (asked, model)}
-    noise = uncertainty.noise_of(estimate)
-    leaky = asked == "auto" and selection.might_settle(model, estimate, noise)
-    return judged(_in_units(found, tried, model, reason, noise), estimate, found, leaky)
 
-
-def _in_units(
-    found: Findings, tried: dict[str, Estimate], model: str, reason: str, noise: Noise
-) -> Fit:
-    """The fit in the log's units, with every rival among its plausible plants."""
-    test, kept, record = found[:3]
-    estimate, structure = tried[model], STRUCTURES[model]
-    second, height = test.sample_time, float(np.ptp(test.y[kept]))
-    scale, errors = (
-        height / float(np.ptp(test.input_history[1])),
-        uncertainty.standard_errors(estimate, noise),
-    )
-    gain_unit, swings = scale / second**structure.integrators, structure.poles == "complex"
-    oscillation = np.exp(estimate.shape[:2] * [-1, 1]) / [second, 1] if swings else np.empty(0)
-    fitted, trend = simulated(test, kept, record, estimate)
+    noise, second = uncertainty.noise_of(estimate), test.sample_time
+    fitted, trend = simulated(record, estimate)
     fitted.flags.writeable = False
-    rms = {
-        name: math.sqrt(np.mean((test.y - simulated(test, kept, record, other)[0]) ** 2))
-        for name, other in tried.items()
-    }
-    predicted = (
-        estimate.record.t * second,
-        test.y[kept][0] + height * (estimate.record.y - estimate.residual),
-    )
-    rivals = [rival.plant(scale, second) for rival in found.rivals]
-    return Fit(
+    misses = (test.y - simulated(record, other)[0] for other in tried.values())
+    rms = {name: math.sqrt(np.mean(miss**2)) for name, miss in zip(tried, misses, strict=True)}
+    times, ahead = estimate.record.t * second, estimate.record.y - estimate.residual
+    ahead = test.y[record.kept][0] + record.height * ahead
+    drifts = "drift" in estimate.record.terms and len(trend) > 1
+    fit = Fit(
         test=test,
         model=model,
         reason=reason,
-        plant=estimate.plant(scale, second),
-        gain=float(estimate.gains[0] * gain_unit),
-        lags=() if swings else tuple((estimate.lags * second).tolist()),
-        leads=(estimate.lead * second,) * structure.zeros,
-        oscillation=tuple(oscillation.tolist()),
-        delay=float(estimate.shape[-1] * second),
-        integrators=structure.integrators,
+        plant=estimate.plant(estimate.gains),
+        gain=estimate.gain,
+        lags=() if estimate.oscillation else tuple(lag.real * second for lag in estimate.lags),
+        leads=(estimate.lead * second,) * estimate.structure.zeros,
+        oscillation=estimate.oscillation,
+        delay=estimate.delay * second,
+        integrators=estimate.structure.integrators,
         offset=float(trend[0]),
-        drift=float(trend[1] / second)
-        if "drift" in estimate.record.terms and len(trend) > 1
-        else 0.0,
+        drift=float(trend[1] / second) if drifts else 0.0,
         fitted=fitted,
         rms=rms[model],
-        predicted=predicted if len(estimate.wander) or found.chosen.fault else (),
-        noise=float(np.diff((test.y - fitted)[kept]).std() / math.sqrt(2)),
-        standard_errors={
-            "gain": float(errors["gain"] * gain_unit),
-            "lags": () if swings else tuple((errors["lags"] * second).tolist()),
-            "leads": tuple((errors["leads"] * second).tolist()),
-            "oscillation": tuple((errors["lags"] * oscillation).tolist()) if swings else (),
-            "delay": float(errors["delay"] * second),
-            "offset": float(errors["offset"] * height),
-        },
-        plausible_plants=(*uncertainty.plausible(estimate, noise, scale, second), *rivals),
+        predicted=(times, ahead) if len(estimate.wander) or found.chosen.fault else (),
+        noise=float(np.diff((test.y - fitted)[record.kept]).std() / math.sqrt(2)),
+        standard_errors=uncertainty.standard_errors(estimate, noise),
+        plausible_plants=uncertainty.plausible(estimate, noise),
         candidates=rms,
         warnings=test.warnings,
     )
+    leaky = not named and selection.might_settle(model, estimate, noise)
+    return judged(fit, estimate, found, leaky)

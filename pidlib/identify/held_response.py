@@ -1,67 +1,71 @@
 """The exact response of each model to a held input, at any times, in linear time."""
 
-from collections.abc import Callable
-
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dtbtrs, ztbtrs
+
+from ..models.polynomials import in_left_half_plane
 
 
 def _recurrence(factors: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """x[0] = terms[0], x[j+1] = factors[j] x[j] + terms[j+1], solved as a bidiagonal system."""
-    bands = np.ones((2, len(terms)), factors.dtype, order="F")
+    bands = np.zeros((2, len(terms)), factors.dtype, order="F")
     bands[1, :-1] = -factors
-    return (ztbtrs if np.iscomplexobj(bands) else dtbtrs)(bands, terms, uplo="L", diag="U")[0]
+    return (ztbtrs if bands.dtype == complex else dtbtrs)(bands, terms, uplo="L", diag="U")[0]
 
 
-def decay(age: np.ndarray, lag: complex) -> np.ndarray:
-    return np.exp(np.minimum(age, 100 / (1 / lag).real) / -lag)  # denormal numbers would be slow
+def decay(age: np.ndarray, pole: complex) -> np.ndarray:
+    return np.exp(pole * np.minimum(age, -100 / pole.real))  # denormal numbers would be slow
 
 
-def held_response(
-    times: np.ndarray, levels: np.ndarray, lags: ArrayLike, integrators: int, zeros: int = 0
-) -> Callable[[np.ndarray], list[np.ndarray]]:
-    """The undelayed response at unit gain, and its slope if there is a zero, as functions of time.
+class HeldInput:
+    """An input that is 0 before ``times[0]`` and ``levels[j]`` from ``times[j]``, seen at `t`."""
 
-    The input is 0 before ``times[0]`` and ``levels[j]`` from ``times[j]`` on. The models are one
-    or two lags, an integrator with or without a lag, and two integrators. Each lag's state is
-    carried from one change of the input to the next, and from there to any time. An unstable one
-    is carried backwards, which gives the response that stays bounded, as it does under control.
-    """
-    spans, jumps, taus = np.diff(times), np.diff(levels, prepend=0.0), np.array(lags)
-    if len(taus) == 2 and abs(taus[0] - taus[1]) < 2e-5 * abs(taus[0]):
-        taus = taus.real.mean() * np.array([1 + 1e-5, 1 - 1e-5])  # for the partial fractions
-    states = [  # each lag's output less its input; a conjugate needs none of its own
-        _recurrence(decay(spans, lag), -jumps)
-        if lag.real > 0
-        else _recurrence(decay(np.append(spans, 0)[:0:-1], -lag), np.append(0, jumps[:0:-1]))[::-1]
-        for lag in taus[taus.imag >= 0]
-    ]
-    if integrators:
-        area = np.append(0.0, np.cumsum(levels[:-1] * spans))
-    if integrators == 2:
-        volume = np.append(0.0, np.cumsum((area[:-1] + levels[:-1] * spans / 2) * spans))
+    def __init__(self, times: np.ndarray, levels: np.ndarray, t: np.ndarray) -> None:
+        self.times, self.levels, self.t = times, levels, t
+        self.spans = times[1:] - times[:-1]
+        self.jumps = levels - np.concatenate([[0], levels[:-1]])
+        self.last = times[1:].searchsorted(t, side="right")  # the last change before each time
+        self.age, self.level = np.maximum(t - times[self.last], 0), levels[self.last]
 
-    def at(t: np.ndarray) -> list[np.ndarray]:
-        j = np.maximum(np.searchsorted(times, t, side="right") - 1, 0)
-        age, level = np.maximum(t - times[j], 0), levels[j]
-        gaps = [
-            state[j] * decay(age, lag)
-            if lag.real > 0
-            else state[j] * decay(abs(times.take(j + 1, mode="clip") - t), -lag)
-            for state, lag in zip(states, taus, strict=False)
-        ]
-        if len(taus) == 2:
-            first, second = gaps if len(gaps) == 2 else (gaps[0], gaps[0].conj())
-            slope = ((second - first) / (taus[0] - taus[1])).real
-            return [level + (first - taus[1] * slope).real, slope][: 1 + zeros]
-        if integrators == 2:
-            return [volume[j] + (area[j] + level * age / 2) * age]
-        if not gaps:
-            return [area[j] + level * age]
-        lagged = level + gaps[0]
-        if integrators:
-            return [area[j] + level * age - taus[0] * lagged, lagged][: 1 + zeros]
-        return [lagged]
+    def _gap(self, pole: complex) -> np.ndarray:
+        """A lag's output less its input, carried from change to change, and on to each time.
 
-    return at
+        An unstable lag is carried backwards, so that it stays bounded, as it does under control.
+        """
+        if in_left_half_plane(pole):
+            states = _recurrence(decay(self.spans, pole), -self.jumps)
+            return states[self.last] * decay(self.age, pole)
+        spans, jumps = np.append(0, self.spans[:0:-1]), np.append(0, self.jumps[:0:-1])
+        states = _recurrence(decay(spans, -pole), jumps)[::-1]
+        wait = abs(self.times.take(self.last + 1, mode="clip") - self.t)
+        return states[self.last] * decay(wait, -pole)
+
+    def response(self, lags: list[complex], integrators: int, zeros: int = 0) -> list[np.ndarray]:
+        """The undelayed response at unit gain, and its slope if there is a zero.
+
+        The models are one or two lags, an integrator with or without a lag, and two integrators.
+        """
+        if lags and lags[0].imag:  # by size and phase, as complex exponentials are slow
+            pole = -1 / lags[0]
+            states = _recurrence(decay(self.spans, pole), self.jumps * 1j * lags[0] / lags[0].imag)
+            size = abs(states)[self.last] * decay(self.age, pole.real)
+            phase = np.angle(states)[self.last] + pole.imag * self.age
+            slope = [abs(pole) * size * np.cos(phase + np.angle(pole))] if zeros else []
+            return [self.level + size * np.cos(phase), *slope]
+        if len(lags) == 2:
+            first, second = lags
+            if abs(first - second) < 2e-5 * abs(first):  # for the partial fractions
+                first, second = ((first + second) / 2 * (1 + shift) for shift in (1e-5, -1e-5))
+            gap = self._gap(-1 / first)
+            slope = (self._gap(-1 / second) - gap) / (first - second)
+            return [self.level + gap - second * slope, slope][: 1 + zeros]
+        lagged = self.level + self._gap(-1 / lags[0]) if lags else self.level
+        if not integrators:
+            return [lagged]
+        steps = self.levels[:-1] * self.spans
+        areas = np.concatenate([[0], steps.cumsum()])
+        if integrators == 1:
+            area = areas[self.last] + self.level * self.age
+            return [area - sum(lags) * lagged, lagged][: 1 + zeros]
+        volumes = np.append(0, np.cumsum((areas[:-1] + steps / 2) * self.spans))
+        return [volumes[self.last] + (areas[self.last] + self.level * self.age / 2) * self.age]

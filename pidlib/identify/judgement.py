@@ -10,9 +10,10 @@ from ..logs.record import counted
 from ..models import Plant
 from ..models.notation import short_text
 from ..models.options import option
+from .estimate import Estimate
 from .findings import Findings
-from .record import Estimate
 from .result import Fit
+from .structures import STRUCTURES
 from .uncertainty import critical_frequency
 from .valve import part_gains
 
@@ -24,7 +25,7 @@ _CREEPING = "The input travels far while the output stands still: a stuck valve,
 
 
 def judged(fit: Fit, estimate: Estimate, found: Findings, leaky: bool) -> Fit:
-    """The fit with its quality and its warnings, and with only those rivals that differ from it.
+    """The fit with its quality and its warnings, and further plausible plants.
 
     `leaky` says that a long lag would fit as well as the model's integrator.
     """
@@ -42,17 +43,11 @@ def judged(fit: Fit, estimate: Estimate, found: Findings, leaky: bool) -> Fit:
     shares = [*odd, *[_GUESSED_STEP] * guessed]
     shares += [np.ptp(best.record.levels)] * bool(found.chosen.fault)  # what a fault lets through
     scaled = [Plant(np.multiply(plant.num, k), plant.den, plant.delay) for k in shares if k > 0]
-    others = dict.fromkeys([*fit.plausible_plants[8:], *scaled])
-    plants = (*fit.plausible_plants[:8], *(p for p in others if abs(departure(p)).max() > _ALIKE))
+    others = dict.fromkeys([*(rival.plant(rival.gains) for rival in found.rivals), *scaled])
+    plants = (*fit.plausible_plants, *(p for p in others if abs(departure(p)).max() > _ALIKE))
     departures = np.array([departure(other) for other in plants])
 
-    watched = estimate.record.span * test.sample_time
-    doubts = list(_doubts(fit, found, watched, disagree=bool(len(odd)), guessed=guessed))
-    if leaky:
-        doubts.append(
-            "The record is too short to tell an integrator from a long lag, so that lag is "
-            "undetermined. If the process does settle, log for longer."
-        )
+    doubts = list(_doubts(fit, estimate, found, bool(len(odd)), guessed, leaky))
     # A typical tuned loop, 0.5 e^-s / s, is followed all the way to each, so as not to miss -1.
     loops = 0.5 * np.exp(np.linspace(0, 1, 12)[:, None, None] * departures - _S) / _S
     if abs(1 + loops).min() < 1 / _FRAGILE and not doubts:
@@ -60,19 +55,24 @@ def judged(fit: Fit, estimate: Estimate, found: Findings, leaky: bool) -> Fit:
             "Models that fit the log almost as well differ where it matters for tuning. Larger "
             "steps, or more of them, would tell them apart."
         )
-    warnings = (*fit.warnings, *doubts, *_false_readings(fit, found.kept))
+    warnings, false = (*fit.warnings, *doubts), ~found.record.kept
+    if false.any():
+        worst = np.argmax(abs(test.y - fit.fitted) * false)
+        warnings += (
+            f"Spikes or frozen values in {counted(false.sum(), 'sample')} were left out as "
+            f"false readings, most of all {test.y[worst]:g} at time {test.t[worst]:g}.",
+        )
     fit = replace(fit, plausible_plants=plants, warnings=warnings)
 
-    if cause := _flaw(estimate, found, gains, odd, unlike=abs(departures[:, 0]).max() > _UNLIKE):
+    if flaw := _flaw(estimate, found, gains, odd, unlike=abs(departures[:, 0]).max() > _UNLIKE):
         step = 2 * np.ptp(test.input_history[1])
         reason = (
-            f"{cause} Check the columns and the actuator. Then, in manual and from rest, step the "
+            f"{flaw} Check the columns and the actuator. Then, in manual and from rest, step the "
             f"input by about {short_text(step, '', 2)} (or as far as is safe), hold it until the "
             "output has settled or ramps steadily (for at least 50 samples, or "
             f"{_time(fit, 50 * test.sample_time)}), and step back for as long."
         )
-        warnings = warnings or (cause,)
-        return replace(fit, quality="unusable", quality_reason=reason, warnings=warnings)
+        return replace(fit, quality="unusable", quality_reason=reason, warnings=warnings or (flaw,))
     if doubts:
         return replace(fit, quality="doubtful", quality_reason=doubts[0])
     reason = "The log fixes the model well enough to tune with."
@@ -89,7 +89,7 @@ def _flaw(
 ) -> str:
     """Why the fit is unusable, or "". `gains` are those of single moves; the `odd` differ."""
     best, control, fault = found.likeliest.best, found.control, found.likeliest.fault
-    delay, rise, span = best.shape[-1], abs(best.lags).sum(), best.record.span
+    delay, rise, span = best.delay, np.abs(best.lags).sum(), best.record.span
     # An unrelated output gathers up to about 25 by chance, and more with a delay to choose from.
     # Under control the input also carries a little of the output's distant past.
     needed = 32 + 40 * delay / span
@@ -121,18 +121,22 @@ def _flaw(
         return "The output moves once, long after the input, which may be chance."
     if estimate.sign == -control.sign:
         return "The controller seen in the log could not have held a process like this model."
-    return "Models that fit the log almost as well would need very different settings." * bool(
-        unlike
-    )
+    if unlike:
+        return "Models that fit the log almost as well would need very different settings."
+    return ""
 
 
 def _doubts(
-    fit: Fit, found: Findings, watched: float, disagree: bool, guessed: bool
+    fit: Fit, estimate: Estimate, found: Findings, disagree: bool, guessed: bool, leaky: bool
 ) -> Iterator[str]:
-    """`watched` is the time from the input's first move to the end of the record."""
-    residual, fault = (fit.test.y - fit.fitted)[found.kept], found.likeliest.fault
-    lost = list(_lost_in_noise(fit, fit.noise if fit.predicted else residual.std()))
-    yield from lost
+    residual, fault = (fit.test.y - fit.fitted)[found.record.kept], found.likeliest.fault
+    swing, rms = np.ptp(fit.fitted), fit.noise if fit.predicted else residual.std()
+    if lost := swing < 5 * rms:
+        yield (
+            f"The step is lost in noise, or the model does not suit the process: the fitted "
+            f"response spans {swing:.3g}, only {swing / rms:.1f} times the residual. "
+            "Check the columns, or repeat the test with a larger step."
+        )
     if fault or disagree:
         cause = fault or "backlash, stiction, a limit, a gain that changes, or a load"
         yield (
@@ -147,43 +151,46 @@ def _doubts(
             f"before it. Give that with {option('input_before')}."
         )
     if not found.control.automatic:
-        yield from _too_short(fit, watched)
+        yield from _too_short(fit, watched=estimate.record.span * fit.test.sample_time)
         yield from () if lost else _undetermined(fit)
     if not (lost or fault or fit.predicted):
-        yield from _misfit(fit, residual)
+        width = max(3, len(residual) // 100)
+        stretches = residual[: len(residual) // width * width].reshape(-1, width)
+        worst = abs(np.median(stretches, axis=1)).max()
+        if rms > max(0.025 * swing, 2.5 * fit.noise) or worst > max(0.08 * swing, 4 * fit.noise):
+            yield (
+                f"The model misses part of the response: it is off by up to {worst / swing:.0%} of "
+                "the span, and not by random scatter. Look at the plot for a disturbance, an "
+                "overshoot, an inverse response or a gain that changes with the working point."
+            )
+    if leaky:
+        yield (
+            "The record is too short to tell an integrator from a long lag, so that lag is "
+            "undetermined. If the process does settle, log for longer."
+        )
 
 
 def _time(fit: Fit, value: float) -> str:
     return short_text(value, fit.test.time_unit)
 
 
-def _lost_in_noise(fit: Fit, rms: float) -> Iterator[str]:
-    swing = np.ptp(fit.fitted)
-    if swing < 5 * rms:
-        yield (
-            f"The step is lost in noise, or the model does not suit the process: the fitted "
-            f"response spans {swing:.3g}, only {swing / rms:.1f} times the residual. "
-            "Check the columns, or repeat the test with a larger step."
-        )
-
-
 def _too_short(fit: Fit, watched: float) -> Iterator[str]:
-    if fit.integrators:
-        if watched < 3 * (fit.delay + sum(fit.lags)):
-            yield (
-                f"The record is too short: it ends {_time(fit, watched)} after the input first "
-                "moves, which is less than three times the delay and lag. Log for longer."
-            )
-    elif watched < fit.delay + 2 * sum(fit.lags):
+    ends = f"it ends {_time(fit, watched)} after the input first moves"
+    if fit.integrators and watched < 3 * (fit.delay + sum(fit.lags)):
         yield (
-            f"The record is too short for the output to settle: it ends {_time(fit, watched)} "
-            "after the input first moves, so gain and lag are extrapolated. Log for longer."
+            f"The record is too short: {ends}, which is less than three times the delay and lag. "
+            "Log for longer."
+        )
+    if not fit.integrators and watched < fit.delay + 2 * sum(fit.lags):
+        yield (
+            f"The record is too short for the output to settle: {ends}, so gain and lag are "
+            "extrapolated. Log for longer."
         )
 
 
 def _undetermined(fit: Fit) -> Iterator[str]:
     errors, interval = fit.standard_errors, fit.test.sample_time
-    if min(fit.lags, default=0) < 0 or fit.leads or fit.oscillation:
+    if STRUCTURES[fit.model].poles != "real" or fit.leads:
         return  # what matters of these is in the plausible plants
     if fit.lags and not fit.integrators and sum(fit.lags) < interval / 2:
         yield (
@@ -210,27 +217,4 @@ def _undetermined(fit: Fit) -> Iterator[str]:
             f"The delay is uncertain: {_time(fit, fit.delay)} with a standard error of "
             f"{_time(fit, errors['delay'])}. It limits how tight the tuning can be, so repeat the "
             "test with a larger step or several steps."
-        )
-
-
-def _misfit(fit: Fit, residual: np.ndarray) -> Iterator[str]:
-    span, width = np.ptp(fit.fitted), max(3, len(residual) // 100)
-    stretches = residual[: len(residual) // width * width].reshape(-1, width)
-    worst = abs(np.median(stretches, axis=1)).max()
-    if (residual.std() > max(0.025 * span, 2.5 * fit.noise)) or worst > max(
-        0.08 * span, 4 * fit.noise
-    ):
-        yield (
-            f"The model misses part of the response: it is off by up to {worst / span:.0%} of the "
-            "span, and not by random scatter. Look at the plot for a disturbance, an "
-            "overshoot, an inverse response or a gain that changes with the working point."
-        )
-
-
-def _false_readings(fit: Fit, kept: np.ndarray) -> Iterator[str]:
-    if not kept.all():
-        worst = np.argmax(abs(fit.test.y - fit.fitted) * ~kept)
-        yield (
-            f"Spikes or frozen values in {counted((~kept).sum(), 'sample')} were left out as "
-            f"false readings, most of all {fit.test.y[worst]:g} at time {fit.test.t[worst]:g}."
         )

@@ -28,9 +28,7 @@ class Noise:
         edges = np.append(np.arange(16), np.geomspace(16, max(rows, 17), 40)).astype(int)
         self.edges = np.unique(edges[edges < rows])
         counts = np.diff(self.edges, append=rows)
-        terms = np.empty((size + 1, rows))
-        for row, values in enumerate([*jacobian, residual]):
-            terms[row] = _cosine_transform(values)
+        terms = np.fromiter(map(_cosine_transform, [*jacobian, residual]), (float, rows), size + 1)
         terms[:size] /= self.scales[:, None]
         products = np.array([band @ band.T for band in np.split(terms, self.edges[1:], axis=1)])
         self.bands = products[:, :size, :size]
@@ -80,12 +78,9 @@ class Noise:
 def _cosine_transform(values: np.ndarray) -> np.ndarray:
     from scipy.fft import dct, next_fast_len
 
+    # An awkward length costs several times the memory. Padding only blurs the bands a little.
     rows = len(values)
-    if rows > 50_000 and next_fast_len(rows, real=True) != rows:
-        # An awkward length costs several times the memory. Padding only blurs the bands a little.
-        terms = dct(values, n=next_fast_len(rows, real=True), norm="ortho")
-        return terms[:rows]
-    return dct(values, norm="ortho")
+    return dct(values, n=next_fast_len(rows, True) if rows > 50_000 else rows, norm="ortho")[:rows]
 
 
 def _spectra(frequencies: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,66 +1,16 @@
-"""A test in the estimator's units, and the part of a fit that is linear."""
+"""A test in the estimator's units, and shorter stand-ins for it."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ..logs.record import StepTest
-from ..models import Plant
-from .disturbance import whitened
-from .held_response import decay, held_response
-from .structures import Structure
+from .held_response import HeldInput
 
 GRID_ROWS = 600
 EXCERPT_ROWS = 2400
-WHITE = np.empty(0)  # no disturbance but white noise
-UNKNOWN_START = ("step", "state")
-
-
-class Estimate(NamedTuple):
-    """One model fitted to one `Record`, in that record's units."""
-
-    record: "Record"
-    structure: Structure
-    shape: np.ndarray
-    wander: np.ndarray  # the logarithms of the disturbance's three frequencies, or `WHITE`
-    coefficients: np.ndarray  # the gains, the offset, then the record's terms
-    errors: np.ndarray  # the residual, then what the record's floor adds to it
-
-    @property
-    def gains(self) -> np.ndarray:
-        return self.coefficients[: 1 + self.structure.zeros]
-
-    @property
-    def lags(self) -> np.ndarray:
-        return self.structure.lags_of(self.shape)
-
-    @property
-    def lead(self) -> float:
-        return float(self.gains[1:].sum() / (self.gains[0] + 1e-200))
-
-    @property
-    def sign(self) -> int:
-        """That of the controller's gain which the plant needs."""
-        return 1 if (self.gains[0] > 0) != (self.structure.poles == "unstable") else -1
-
-    @property
-    def residual(self) -> np.ndarray:
-        return self.errors[: len(self.record.t)]
-
-    @property
-    def cost(self) -> float:
-        return float(self.errors @ self.errors) + 1e-200
-
-    def plant(self, scale: float, interval: float) -> Plant:
-        """The plant, if its gain is `scale` times as large and a sample lasts `interval`."""
-        den, integrators = np.ones(1), self.structure.integrators
-        for lag in self.lags[abs(self.lags) > 1e-3]:
-            den = np.convolve(den, [lag * interval, 1])
-        num = scale * self.gains * interval ** (np.arange(len(self.gains)) - float(integrators))
-        return Plant(num[::-1], [*den.real, *[0.0] * integrators], self.shape[-1] * interval)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +22,10 @@ class Record:
     growing mode of an unstable plant.
     """
 
+    test: StepTest
+    kept: np.ndarray  # its rows that are not false readings
+    height: float  # the range of their output
+    scale: float  # a gain of 1, in the log's units
     t: np.ndarray
     y: np.ndarray
     times: np.ndarray  # when the input changes; the first entry is the rest before the test
@@ -88,14 +42,12 @@ class Record:
         times, levels = test.input_history
         if not kept[0] and test.input_before is None and np.ptp(levels[1:]):
             levels = np.append(levels[1], levels[1:])
-        levels = (levels - _rest_level(levels)) / np.ptp(test.input_history[1])
-        changes, y = np.flatnonzero(np.diff(levels, prepend=0.0)), test.y[kept]
-        return cls(
-            test.t[kept] / test.sample_time,
-            (y - y[0]) / np.ptp(y),
-            np.concatenate([times[:1], times[changes]]) / test.sample_time,
-            np.concatenate([[0.0], levels[changes]]),
-        )
+        y, travel = test.y[kept], float(np.ptp(test.input_history[1]))
+        levels, height = (levels - _rest_level(levels)) / travel, float(np.ptp(y))
+        changes = np.flatnonzero(np.diff(levels, prepend=0.0))
+        times, levels = np.append(times[0], times[changes]), np.append(0.0, levels[changes])
+        t, times = test.t[kept] / test.sample_time, times / test.sample_time
+        return cls(test, kept, height, height / travel, t, (y - y[0]) / height, times, levels)
 
     @cached_property
     def first_move(self) -> float:
@@ -115,53 +67,27 @@ class Record:
         return replace(self, times=times, levels=levels, terms=("kick",))
 
     def input_at(self, t: np.ndarray) -> np.ndarray:
-        return self.levels[np.maximum(np.searchsorted(self.times, t, side="right") - 1, 0)]
+        return self.levels[self.times[1:].searchsorted(t, side="right")]
 
-    def responses(self, structure: Structure, shape: np.ndarray) -> list[np.ndarray]:
-        """What the gains multiply."""
-        poles = structure.lags_of(shape), structure.integrators, structure.zeros
-        return held_response(self.times, self.levels, *poles)(self.t - shape[-1])
+    def correlation(self, order: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Lags, and the input's correlation with itself or with the output's nth differences."""
+        grid = np.linspace(self.t[0], self.t[-1], 2048)
+        u, y = self.input_at(grid), np.interp(grid, self.t, self.y)
+        u -= u.mean()
+        other = u if order is None else np.pad(np.diff(y, order), (order, 0))
+        spectra = np.fft.rfft([u, other], 4096)
+        return grid - grid[0], np.fft.irfft(spectra[0].conj() * spectra[1])[:2048]
 
-    def trends(self, structure: Structure, shape: np.ndarray) -> list[np.ndarray]:
-        """What the offset and the terms multiply."""
-        age, lags = np.maximum(self.t - self.times[0], 0), structure.lags_of(shape)
-        rows = [np.ones(len(age))]
-        if "drift" in self.terms or ("state" in self.terms and structure.integrators):
-            rows.append(age)
-        if "step" in self.terms:
-            step = held_response(np.zeros(2), np.arange(2.0), lags, structure.integrators)
-            rows += step(age - shape[-1])
-        if "state" in self.terms:
-            modes = [decay(age, lag) for lag in lags if lag.real > 0]
-            rows += [mode.real + mode.imag for mode in modes]
-        if "runaway" in self.terms:
-            rows.append(decay(age[-1] - age, -lags[0]))
-        return rows
-
-    def filtered(
-        self, rows: list[np.ndarray], structure: Structure, shape: np.ndarray, wander: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The rows, weighted so that the disturbance in them is white, and the impulse response."""
-        if not len(wander):
-            return np.array(rows) * self.weights, np.eye(1, len(self.t) * bool(self.floor))[0]
-        rates = np.append(self.interval / structure.lags_of(shape), [0] * structure.integrators)
-        return whitened(np.array(rows), rates, np.exp(wander) * self.interval)
-
-    def solve(
-        self,
-        structure: Structure,
-        shape: np.ndarray,
-        wander: np.ndarray = WHITE,
-        coefficients: np.ndarray | None = None,
-    ) -> Estimate:
-        """The best gains and trends for this shape, unless `coefficients` gives them."""
-        rows = [*self.responses(structure, shape), *self.trends(structure, shape)]
-        table, impulse = self.filtered([*rows, self.y], structure, shape, wander)
-        x, y = table[:-1], table[-1]
-        if coefficients is None:
-            coefficients = regression(x, y)
-        errors = np.append(y - coefficients @ x, self.floor * math.sqrt(len(y)) * impulse)
-        return Estimate(self, structure, shape, wander, coefficients, errors)
+    @cached_property
+    def trial_delays(self) -> tuple[np.ndarray, HeldInput]:
+        """Delays to start a search from, and the input under each."""
+        span = self.span
+        delays = [0.0, *np.geomspace(0.5, 0.9 * span, 16), *np.linspace(0, span, 16)[:-1]]
+        for lags, likeness in map(self.correlation, range(3)):  # a busy input leaves narrow minima
+            peak = lags[np.argmax(abs(likeness))]
+            delays += [peak * share for share in (0.8, 0.9, 1.0) if peak < span]
+        grid = np.unique([delay for delay in delays if delay <= self.longest_delay])
+        return grid, HeldInput(self.times, self.levels, self.t - grid[:, None])
 
     def _averaged(self, edges: np.ndarray, end: int) -> "Record":
         """The means of the rows from each edge to the next, with an input of bounded size."""
@@ -208,13 +134,6 @@ class Record:
         end = edges[first + rows] if first + rows < len(edges) else len(blocks)
         averaged = self._averaged(edges[first : first + rows], end)
         return replace(averaged, weights=1.0, interval=interval)
-
-
-def regression(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The least-squares coefficients of the rows of `x`, which may be collinear or zero."""
-    gram = x @ x.T
-    gram.flat[:: len(x) + 1] = gram.diagonal() * (1 + 1e-13) + 1e-100
-    return np.linalg.solve(gram, x @ y)
 
 
 def _rest_level(levels: np.ndarray) -> float:

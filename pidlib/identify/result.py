@@ -128,10 +128,8 @@ class Fit:
             return f"{supported_text(value, error)} ± {short_text(error, unit, 2)}"
 
         errors, unit = self.standard_errors, self.test.time_unit
-        lags, leads = (
-            zip(self.lags, errors["lags"], strict=True),
-            zip(self.leads, errors["leads"], strict=True),
-        )
+        lags = zip(self.lags, errors["lags"], strict=True)
+        leads = zip(self.leads, errors["leads"], strict=True)
         swing = zip(("omega", "damping"), self.oscillation, errors["oscillation"], strict=False)
         return [
             ("quality", f"{self.quality}. {self.quality_reason}"),

@@ -1,47 +1,31 @@
 """Least squares with no starting guess: a grid on a small record, then refinement."""
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from .held_response import held_response
-from .record import WHITE, Estimate, Record
+from .estimate import WHITE, Estimate, Trial, unexplained
+from .record import Record
 from .structures import Structure
-
-
-def _trial_delays(record: Record) -> np.ndarray:
-    """A grid, and the lags of best correlation: a busy input leaves narrow minima."""
-    grid, span = np.linspace(record.t[0], record.t[-1], 2048), record.span
-    u, y = record.input_at(grid), np.interp(grid, record.t, record.y)
-    delays = [0.0, *np.geomspace(0.5, 0.9 * span, 16), *np.linspace(0, span, 16)[:-1]]
-    for order in range(3):
-        spectra = np.fft.rfft([u - u.mean(), np.pad(np.diff(y, order), (order, 0))], 4096)
-        correlation = np.fft.irfft(spectra[0].conj() * spectra[1] * (np.arange(2049) > 0))
-        peak = np.argmax(abs(correlation[:2048])) * (grid[1] - grid[0])
-        delays += [peak * share for share in (0.8, 0.9, 1.0) if peak < span]
-    return np.unique([delay for delay in delays if delay <= record.longest_delay])
 
 
 def _grid_minima(record: Record, structure: Structure, wander: np.ndarray) -> list[np.ndarray]:
     """The shapes at the best local minima along the delay."""
-    guesses, delays = structure.guesses(record.span), _trial_delays(record)
+    guesses, (delays, held) = structure.guesses(record.span), record.trial_delays
     guesses = guesses[1::2] if len(wander) and structure.lags else guesses
     left = np.empty((len(guesses), len(delays)))
     for row, guess in enumerate(guesses):
-        shape = np.array([*guess, 0.0])
-        poles = structure.lags_of(shape), structure.integrators, structure.zeros
-        x = held_response(record.times, record.levels, *poles)(record.t - delays[:, None])
-        trends = record.trends(structure, shape)
-        table = record.filtered([*trends, record.y, *np.vstack(x)], structure, shape, wander)[0]
-        basis = np.linalg.qr(table[: len(trends)].T)[0]
-        table = table[len(trends) :] - table[len(trends) :] @ basis @ basis.T
-        y, explained, earlier = table[0], 0.0, None
-        for x_i in np.split(table[1:], len(x)):  # Gram-Schmidt, for all delays at once
-            if earlier is not None:
-                x_i = x_i - earlier * np.einsum("ij,ij->i", earlier, x_i)[:, None]
-            earlier = x_i / np.sqrt(np.einsum("ij,ij->i", x_i, x_i) + 1e-24)[:, None]
-            explained = explained + (earlier @ y) ** 2
-        left[row] = y @ y - explained
+        trial = Trial(record, structure, np.array([*guess, 0.0]), wander)
+        x = held.response(trial.lags, structure.integrators, structure.zeros)
+        table = trial.filtered(np.vstack([record.y, *x, *trial.trends()]))[0]
+        rows = 1 + len(x) * len(delays)
+        table = unexplained(table[rows:], table[:rows])
+        y, x = table[0], list(table[1:].reshape(len(x), len(delays), -1))
+        if structure.zeros:  # Gram-Schmidt, for all delays at once
+            x[1] -= x[0] * (np.vecdot(x[0], x[1]) / (np.vecdot(x[0], x[0]) + 1e-24))[:, None]
+        left[row] = y @ y - sum((part @ y) ** 2 / (np.vecdot(part, part) + 1e-24) for part in x)
     left /= np.ptp(left) + 1e-200
     profile = np.pad(left.min(axis=0), 1, constant_values=np.inf)
     dips = np.flatnonzero((profile[1:-1] < profile[:-2]) & (profile[1:-1] <= profile[2:]))
@@ -49,6 +33,33 @@ def _grid_minima(record: Record, structure: Structure, wander: np.ndarray) -> li
     best = sorted(dips, key=lambda j: round(profile[j + 1] - profile.min(), 9))[:3]
     close = [j for j in best if profile[j + 1] <= profile.min() + 0.15]
     return [np.array([*guesses[left[:, j].argmin()], delays[j]]) for j in close]
+
+
+def _least_squares(
+    errors: Callable[[np.ndarray], np.ndarray], bounds: np.ndarray, ftol: float, steps: int
+) -> np.ndarray:
+    """SciPy's solver from x = 1, with forward differences that cost less than its own."""
+    from scipy.optimize import least_squares
+
+    cached = lru_cache(1)(lambda *x: errors(np.array(x)))
+    last: list[np.ndarray] = []  # x, its errors and their slopes
+
+    def slopes(x: np.ndarray) -> np.ndarray:
+        here = cached(*x)
+        # The solver stops on a gain below `ftol` that is over a quarter of the promised one.
+        # It asks for the slopes there too, and ignores them.
+        if last:
+            before, was, known = last
+            promised = was + known @ (x - before)
+            if (was @ was - promised @ promised) / 4 < was @ was - here @ here < ftol * (was @ was):
+                return known
+        nudges = 1e-6 * np.where(abs(x) > 1e-3, x, 1)  # a full first step may end at x = 0
+        nudges[(x + nudges < bounds[0]) | (x + nudges > bounds[1])] *= -1
+        last[:] = x, here, (np.array([*map(errors, x + np.diag(nudges))]) - here).T / nudges
+        return last[2]
+
+    start, limits = np.ones(bounds.shape[1]), {"xtol": 1e-9, "gtol": 1e-14, "max_nfev": steps}
+    return least_squares(lambda x: cached(*x), start, slopes, bounds, ftol=ftol, **limits).x
 
 
 def refine(
@@ -61,41 +72,33 @@ def refine(
     longest_lag: float = math.inf,
 ) -> Estimate:
     """The local minimum next to this shape and disturbance."""
-    from scipy.optimize import least_squares
-
     low, high = structure.bounds(record.span)
     high[-1] = min(high[-1], record.longest_delay)
     if structure.lags:
         high[0] = min(high[0], math.log(longest_lag))
-    size, start = len(shape), shape
-    if len(wander) and not hold_wander:
+    size, start, free = len(shape), shape, len(wander) and not hold_wander
+    if free:
         start = np.append(shape, wander)
         low = np.append(low, np.log([0.05 / (record.t[-1] - record.t[0])] * 3))
         high = np.append(high, np.log(np.array([10, 100, 1]) / record.interval))
     start, scale = np.clip(start, low, high), np.ones(len(start))
     scale[size - 1] = max(record.interval, 0.3 * start[size - 1])
 
-    def solve(values: np.ndarray) -> Estimate:
-        return record.solve(
-            structure, values[:size], values[size:] if values[size:].size else wander
-        )
+    def parts(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return values[:size], values[size:] if free else wander
 
     # The solver sizes its first step by the length of x, so x starts at 1 whatever the shape.
-    origin = start - scale
-    found = least_squares(
-        lambda x: solve(origin + scale * x).errors,
-        np.ones(len(start)),
-        bounds=((low - origin) / scale - 1e-12, (high - origin) / scale + 1e-12),
-        ftol=0.2 / len(record.t) if record.floor else min(1e-6, 0.01 / len(record.t)),
-        xtol=1e-9,
-        gtol=1e-14,
-        diff_step=1e-6,
-        max_nfev=15 if record.floor else 40 if len(record.t) < 50_000 else 12,
+    origin, rows = start - scale, len(record.t)
+    x = _least_squares(
+        lambda x: Trial(record, structure, *parts(origin + scale * x)).solve()[1],
+        bounds=(np.array([low, high]) - origin) / scale + [[-1e-12], [1e-12]],
+        ftol=0.2 / rows if record.floor else min(1e-6, 0.01 / rows),
+        steps=15 if record.floor else 40 if rows < 50_000 else 12,
     )
-    values = np.clip(origin + scale * found.x, low, high)
+    values = np.clip(origin + scale * x, low, high)
     if values[size - 1] < 1e-3:
         values[size - 1] = 0.0
-    return solve(values)
+    return Estimate(record, structure, *parts(values))
 
 
 def refit(record: Record, seed: Estimate, wander: np.ndarray, hold: bool = False) -> Estimate:
@@ -118,6 +121,6 @@ def polish(rough: Estimate) -> Estimate:
     best = refine(record, structure, rough.shape)
     if len(record.t) < 20_000:
         for shift in (-0.7, 0.7):
-            start = np.append(best.shape[:-1], best.shape[-1] + shift)
+            start = np.append(best.shape[:-1], best.delay + shift)
             best = min(best, refine(record, structure, start), key=lambda s: s.cost)
     return best

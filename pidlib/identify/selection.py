@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from . import symptoms
+from .estimate import WHITE, Estimate
 from .noise import Noise
-from .record import GRID_ROWS, WHITE, Estimate, Record
+from .record import GRID_ROWS, Record
 from .search import polish, refine, refit, search
 from .structures import SHORTEST_LAG, STRUCTURES
 from .uncertainty import noise_of
@@ -47,8 +48,8 @@ class Survey(NamedTuple):
 
 def idle_zero(estimate: Estimate) -> bool:
     """A zero that all but cancels a pole, or is too slow to be seen, stands in for a load."""
-    lead = estimate.lead
-    return any(abs(lead / estimate.lags - 1) < 0.15) or abs(lead) > 0.4 * estimate.record.span
+    cancels = any(abs(estimate.lead / lag - 1) < 0.15 for lag in estimate.lags)
+    return cancels or abs(estimate.lead) > 0.4 * estimate.record.span
 
 
 def _penalty(estimate: Estimate, sign: int) -> float:
@@ -75,7 +76,7 @@ def _shortfall(worse: Estimate, better: Estimate, noise: Noise) -> float:
 def _ranked(estimates: dict[str, Estimate], running: list[str], sign: int = 0) -> Survey:
     def resolved(estimate: Estimate) -> bool:
         """A minor lag shorter than half a sample is only more delay."""
-        minor = abs(estimate.lags)[0 if estimate.structure.integrators else 1 :]
+        minor = np.abs(estimate.lags)[0 if estimate.structure.integrators else 1 :]
         shortest = 1.2 if estimate.structure.poles == "complex" else 0.5  # or it rings at random
         return bool(estimate.structure.zeros or (minor > shortest).all())
 
@@ -87,27 +88,28 @@ def _ranked(estimates: dict[str, Estimate], running: list[str], sign: int = 0) -
     return Survey(estimates, scores)
 
 
-def undisturbed(record: Record, asked: str) -> Survey:
-    """Simulation from rest. Models that are plainly out of the running are not polished."""
-    drift, found = ("drift",) if symptoms.early_slope(record) else (), {}
+def undisturbed(record: Record, named: set[str]) -> Survey:
+    """Simulation from rest. Only the models in the running, and those `named`, are polished."""
+    drifting = replace(record, terms=("drift",)) if symptoms.early_slope(record) else record
+    found = {}
     for name, structure in STRUCTURES.items():
         if structure.poles != "unstable":
-            terms = drift if structure.integrators else ()
-            shape = search(replace(record.condensed, terms=terms), structure).shape
-            found[name] = replace(record, terms=terms).solve(structure, shape)
+            whole = drifting if structure.integrators else record
+            found[name] = Estimate(whole, structure, search(whole.condensed, structure).shape)
     closest = min(found.values(), key=lambda estimate: estimate.cost)
-    running = [
-        name for name in found if found[name].cost <= 2 * closest.cost + 1e-4 * len(record.t)
-    ]
+    limit = 2 * closest.cost + 1e-4 * len(record.t)
+    running = [name for name in found if found[name].cost <= limit]
     long = len(record.t) > 100_000  # then the condensed record decides, and little is left to gain
     hopeful = running if symptoms.slow_misfit(closest.residual) < (0.005 if long else 0.07) else []
     hopeful = [_ranked(found, running).model] if long and hopeful else hopeful
-    for name in found.keys() & {*hopeful, asked, "foptd" if asked == "soptd" else ""}:
+    for name in found.keys() & {*hopeful, *named}:
         found[name] = polish(found[name])
     return _ranked(found, running)
 
 
-def disturbed(record: Record, wander: np.ndarray, control: symptoms.Control, asked: str) -> Survey:
+def disturbed(
+    record: Record, wander: np.ndarray, control: symptoms.Control, named: set[str]
+) -> Survey:
     """Prediction one step ahead, with whatever start, drift and disturbance the data ask for."""
 
     def deviance(estimate: Estimate) -> float:
@@ -134,18 +136,16 @@ def disturbed(record: Record, wander: np.ndarray, control: symptoms.Control, ask
             seed = search(small(start), STRUCTURES[model], wander) if fresh else seeds[model]
             trial = refit(start, seed, wander)
             trials.append((model, trial))
-            if start.solve(trial.structure, trial.shape).cost < 1.3 * trial.cost:
+            if Estimate(start, trial.structure, trial.shape).cost < 1.3 * trial.cost:
                 trials.append((model, refit(start, trial, WHITE)))
         name, leader = min(trials, key=lambda trial: deviance(trial[1]))
         coarse, seeds = small(leader.record), seeds | {name: leader}
         found = {model: refit(coarse, seeds[model], leader.wander, hold=True) for model in seeds}
         limit = min(map(deviance, found.values())) + _CONTENDING
         running = [model for model in found if model == name or deviance(found[model]) < limit]
-        for model in found.keys() & {*running, asked, "foptd" if asked == "soptd" else ""}:
-            found[model] = (
-                leader if model == name else refit(leader.record, found[model], leader.wander)
-            )
-        return _ranked(found, running, control.sign)
+        for model in {*running, *named} - {name}:
+            found[model] = refit(leader.record, found[model], leader.wander)
+        return _ranked(found | {name: leader}, running, control.sign)
 
     coarse = small(record)
     seeds = {name: search(coarse, structure, wander) for name, structure in STRUCTURES.items()}
@@ -165,7 +165,7 @@ def disturbed(record: Record, wander: np.ndarray, control: symptoms.Control, ask
             return found
     faulty = survey(acted, found.estimates | {found.model: leader}, found.model)
     gained = deviance(best) - deviance(faulty.best)
-    before, after = (e.record.solve(e.structure, e.shape).cost for e in (best, faulty.best))
+    before, after = (Estimate(e.record, e.structure, e.shape).cost for e in (best, faulty.best))
     clear = gained > _FAULT and (after < before / 2 or gained > 0.3 * len(record.t))
     return faulty._replace(fault=fault) if clear else found
 
@@ -173,7 +173,7 @@ def disturbed(record: Record, wander: np.ndarray, control: symptoms.Control, ask
 def second_lag_vanishes(second_order: Estimate, first_order: Estimate) -> bool:
     """Whether the second lag does nothing, so that rounding alone would decide its size."""
     same = abs(second_order.residual - first_order.residual).max() < _SAME_CURVE
-    return bool(same or second_order.lags[1] < SHORTEST_LAG)
+    return bool(same or abs(second_order.lags[1]) < SHORTEST_LAG)
 
 
 def might_settle(model: str, estimate: Estimate, noise: Noise) -> bool:
@@ -181,6 +181,6 @@ def might_settle(model: str, estimate: Estimate, noise: Noise) -> bool:
     record, lag = estimate.record, 5 * estimate.record.span
     if model not in _LEAKY or record.terms or len(estimate.wander):
         return False
-    start = [math.log(lag), *(4 * minor / lag for minor in estimate.lags), estimate.shape[-1]]
+    start = [math.log(lag), *(4 * minor.real / lag for minor in estimate.lags), estimate.delay]
     leaky = refine(record, STRUCTURES[_LEAKY[model]], np.array(start), longest_lag=lag)
     return _shortfall(leaky, estimate, noise) < _PARAMETER

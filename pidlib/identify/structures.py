@@ -22,28 +22,30 @@ class Structure(NamedTuple):
     zeros: int = 0
     poles: Literal["real", "complex", "unstable"] = "real"
 
-    def lags_of(self, shape: np.ndarray) -> np.ndarray:
+    def lags_of(self, shape: np.ndarray) -> list[complex]:
         """Each pole's time constant: complex if it oscillates, negative if it is unstable."""
+        times = [math.exp(value) for value in shape[:-1].tolist()]
         if self.poles == "complex":
-            time, damping = np.exp(shape[:2])
-            return time * (damping + np.array([1j, -1j]) * math.sqrt(1 - damping**2))
+            time, damping = times
+            lag = time * complex(damping, math.sqrt(1 - damping**2))
+            return [lag, lag.conjugate()]
         if self.poles == "unstable":
-            return np.exp(shape[:-1]) * [-1, 1][: self.lags]
+            return [-times[0], *times[1:]]
         if self.lags < 2:
-            return np.exp(shape[:-1])
-        total, likeness = math.exp(shape[0]), min(max(shape[1], 1e-12), 1)
+            return [*times]
+        total, likeness = times[0], min(max(float(shape[1]), 1e-12), 1)
         slow = total * (1 + math.sqrt(1 - likeness)) / 2
-        return np.array([slow, likeness * total**2 / (4 * slow)])
+        return [slow, likeness * total**2 / (4 * slow)]
 
     def bounds(self, span: float) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest shape for a response that was watched for `span` samples."""
         short, long = math.log(SHORTEST_LAG), math.log(_LONGEST_LAG * span)
         limits = {
-            "real": [(short, long), (0.0, 1.0)],
+            # With shorter lags, a zero hides between samples.
+            "real": [(0.7 if self.zeros else short, long), (0.0, 1.0)],
             "complex": [(math.log(0.5), long), (math.log(0.005), math.log(0.999))],
             "unstable": [(0.0, math.log(2 * span)), (short, long)],
         }
-        limits["real"][0] = 0.7 if self.zeros else short, long  # else a zero hides between samples
         low, high = np.array([*limits[self.poles][: self.lags], (0.0, span)]).T
         return low, high
 

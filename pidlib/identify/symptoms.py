@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..logs.record import StepTest
+from .estimate import regression
 from .noise import Noise
-from .record import EXCERPT_ROWS, Record, regression
+from .record import EXCERPT_ROWS, Record
 
 _WINDOWS = (9, 61)  # rows; a run of false readings stands out if it fills under a quarter of one
 
@@ -132,11 +133,8 @@ def _idle_travel(u: np.ndarray, y: np.ndarray) -> float:
 
 def half_period(record: Record) -> float:
     """Half the period of an input that cycles, else infinity."""
-    grid = np.linspace(record.t[0], record.t[-1], 2048)
-    u = record.input_at(grid)
-    likeness = np.fft.irfft(abs(np.fft.rfft(u - u.mean(), 4096)) ** 2)[:2048]
-    lag = np.argmin(likeness)
-    return grid[lag] - grid[0] if likeness[lag] < -0.65 * likeness[0] else math.inf
+    lags, likeness = record.correlation()
+    return lags[likeness.argmin()] if likeness.min() < -0.65 * likeness[0] else math.inf
 
 
 def block_size(record: Record, least: float) -> int:

@@ -1,12 +1,11 @@
 """What an actuator may make of the logged input, where the steps of a log disagree."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
 
-from .record import Estimate, regression
+from .estimate import Estimate, unexplained
 from .uncertainty import jacobian
 
 
@@ -40,17 +39,12 @@ _FAULTS: list[tuple[str, Callable[[np.ndarray, float], np.ndarray]]] = [
 
 def likely_fault(estimate: Estimate, logged: np.ndarray) -> tuple[str, np.ndarray]:
     """The faults that explain most of the residual, and the `logged` levels as they acted."""
-    record, structure, shape, wander = estimate[:4]
-    count = len(estimate.gains)
-    others = jacobian(estimate)[count:]  # so that the model may adapt to each trial
+    others = jacobian(estimate)[len(estimate.gains) :]  # so that the model may adapt to each trial
 
     def cost(levels: np.ndarray) -> float:
-        moved = replace(record, levels=levels - levels[0])
-        rows = [record.y, *moved.responses(structure, shape)]
-        table = record.filtered(rows, structure, shape, wander)[0]
-        x = np.vstack([table[1:], others])
-        left = table[0] - regression(x, table[0]) @ x
-        return len(left) * np.log(left @ left + len(left) * record.floor**2)
+        table = estimate.filtered([estimate.record.y, *estimate.responses(levels - levels[0])])[0]
+        left = unexplained(np.vstack([table[1:], others]), table[0])
+        return len(left) * np.log(left @ left + len(left) * estimate.record.floor**2)
 
     found = []
     for name, fault in _FAULTS:
@@ -72,22 +66,16 @@ def likely_fault(estimate: Estimate, logged: np.ndarray) -> tuple[str, np.ndarra
 
 def part_gains(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
     """The gain of each step (or third of a busy input) over the model's, and its standard error."""
-    record, structure, shape, wander = estimate[:4]
-    jumps = np.diff(record.levels, prepend=0.0)
+    jumps = np.diff(estimate.record.levels, prepend=0.0)
     cuts = np.flatnonzero(abs(jumps) > 0.15)[1:]
     if not 0 < len(cuts) < 6:
         cuts = np.searchsorted(np.cumsum(jumps**2), np.array([1, 2]) / 3 * (jumps @ jumps)) + 1
     parts = np.searchsorted(np.unique(cuts), np.arange(len(jumps)), side="right")
-    rows = [
-        estimate.gains
-        @ replace(record, levels=np.cumsum(jumps * (parts == part))).responses(structure, shape)
-        for part in np.unique(parts)
-    ]
-    x = record.filtered(rows, structure, shape, wander)[0]
-    whole = jacobian(estimate)
-    x -= np.array([regression(whole, row) for row in x]) @ whole
-    weights = x / (np.einsum("ij,ij->i", x, x) + 1e-12)[:, None]
+    inputs = [np.cumsum(jumps * (parts == part)) for part in np.unique(parts)]
+    rows = [estimate.gains @ estimate.responses(levels) for levels in inputs]
+    x = unexplained(jacobian(estimate), estimate.filtered(rows)[0])
+    weights = x / (np.vecdot(x, x) + 1e-12)[:, None]
     change = weights @ estimate.residual  # each part against the rest
     left = estimate.residual - change[:, None] * x
-    errors = np.sqrt((weights**2 * (left**2 + record.floor**2)).sum(axis=1))
+    errors = np.sqrt((weights**2 * (left**2 + estimate.record.floor**2)).sum(axis=1))
     return 1 + change * (1 - 1 / len(x)), errors * (1 - 1 / len(x))

@@ -8,7 +8,7 @@ from pidlib import Plant
 from pidlib.analysis.open_loop import step_response
 from pidlib.identify import symptoms
 from pidlib.identify.disturbance import whitened
-from pidlib.identify.held_response import held_response
+from pidlib.identify.held_response import HeldInput
 
 RNG = np.random.default_rng(0)
 
@@ -20,14 +20,14 @@ RNG = np.random.default_rng(0)
 def test_response_and_slope_make_up_a_plant_with_a_zero(lags, integrators, den):
     times, levels, t = np.array([0, 1.5, 9.2]), np.array([0, 2, -1.0]), np.linspace(0, 40, 97)
     plant = Plant([-4, 1], den)
-    response, slope = held_response(times, levels, lags, integrators, zeros=1)(t)
+    response, slope = HeldInput(times, levels, t).response(lags, integrators, zeros=1)
     expected = 2 * step_response(plant, t - 1.5) - 3 * step_response(plant, t - 9.2)
     np.testing.assert_allclose(response - 4 * slope, expected, atol=1e-9)
 
 
 def test_an_unstable_lag_gives_the_bounded_response():
     t = np.linspace(-20, 30, 101)
-    (response,) = held_response(np.array([0, 10.0]), np.array([0, 1.0]), [-4], 0)(t)
+    (response,) = HeldInput(np.array([0, 10.0]), np.array([0, 1.0]), t).response([-4], 0)
     np.testing.assert_allclose(response, np.exp(np.minimum(t - 10, 0) / 4))
 
 
@@ -36,7 +36,7 @@ def test_an_unstable_lag_gives_the_bounded_response():
 )
 def test_the_filter_inverts_the_stated_spectrum(rates):
     rates, corners = np.array(rates), np.array([0.08, 0.2, 0.05])
-    impulse = whitened(np.zeros((1, 8192)), rates, corners)[1]
+    impulse = whitened(np.zeros((1, 8192)), tuple(-rates), tuple(corners))[1]
     z = np.exp(1j * np.linspace(0, np.pi, 4097))[1:]
     v, poles = abs(1 - 1 / z) ** 2, np.exp(-rates)
     a = np.prod([abs(1 - pole / z) ** 2 / abs(pole) for pole in poles], axis=0)
@@ -49,7 +49,7 @@ def test_the_filter_inverts_the_stated_spectrum(rates):
 
 def test_the_filter_removes_a_growing_mode():
     mode = np.exp(0.05 * np.arange(200))[None]
-    assert abs(whitened(mode, np.array([-0.05, 0.2]), np.full(3, 0.1))[0]).max() < 1e-8
+    assert abs(whitened(mode, (0.05, -0.2), (0.1, 0.1, 0.1))[0]).max() < 1e-8
 
 
 def test_only_false_readings_stand_out():

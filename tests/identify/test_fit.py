@@ -14,10 +14,10 @@ from scipy.signal import lfilter
 from pidlib import PidlibError, Plant
 from pidlib.analysis.open_loop import step_response
 from pidlib.identify import EXAMPLE_LOG, MODELS, StepTest, fit_model, read_step_test
-from pidlib.identify.held_response import held_response
+from pidlib.identify.held_response import HeldInput
 from pidlib.identify.record import Record
 from pidlib.identify.result import supported_text
-from pidlib.identify.search import polish, search
+from pidlib.identify.search import polish, refine, search
 from pidlib.identify.structures import STRUCTURES
 from pidlib.identify.uncertainty import noise_of, standard_errors
 
@@ -70,7 +70,8 @@ def test_simulation_agrees_with_python_control(lags, integrators):
     t, u = 0.25 * np.arange(200), np.random.default_rng(0).normal(size=200)
     system = control.c2d(control.ss(plant_of(1, lags, 0, integrators).to_control()), 0.25)
     expected = control.forced_response(system, t, u).outputs
-    np.testing.assert_allclose(held_response(t, u, lags, integrators)(t)[0], expected, atol=1e-9)
+    (response,) = HeldInput(t, u, t).response(lags, integrators)
+    np.testing.assert_allclose(response, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("model", TRUTH)
@@ -147,11 +148,9 @@ def test_two_standard_errors_cover_the_truth(kind):
         samples = Record.of(test, np.ones(len(T), bool))
         estimate = polish(search(samples, STRUCTURES["foptd"]))
         found = standard_errors(estimate, noise_of(estimate))
-        units = np.array([np.ptp(test.y) / np.ptp(test.u), 0.5, 0.5])
-        misses = units * [*estimate.gains, *estimate.lags, estimate.shape[-1]] - true_values(
-            "foptd"
-        )
-        scores.append(misses / units / [found["gain"], *found["lags"], found["delay"]])
+        values = [estimate.gain, 0.5 * estimate.lags[0], 0.5 * estimate.delay]
+        misses = values - true_values("foptd")
+        scores.append(misses / [found["gain"], *found["lags"], found["delay"]])
     assert np.mean(np.abs(scores) < 2) > 0.85
     assert 0.6 < np.std(scores) < 1.4
 
@@ -167,6 +166,13 @@ def test_plausible_plants_span_the_uncertainty(only, model):
     assert np.ptp([p.delay for p in plants]) == pytest.approx(4 * errors(fit)[-1], rel=0.05)
     for plant in plants:  # each is a fair fit itself
         assert np.std(record(plant).y - fit.test.y) < 1.02 * fit.rms
+
+
+@pytest.mark.parametrize("start", [60.0, 80.0, 100.0])
+def test_a_refinement_goes_on_after_a_full_first_step(start):
+    samples = Record.of(record(plant_of(*TRUTH["integrator"])), np.ones(len(T), bool))
+    found = refine(samples, STRUCTURES["integrator"], np.array([start]))
+    assert 0.5 * found.delay == pytest.approx(6.4)
 
 
 def test_equal_lags_and_no_delay():
