@@ -25,8 +25,9 @@ def jacobian(estimate: Estimate) -> np.ndarray:
     weights, (low, high) = np.append(estimate.coefficients, -1), structure.bounds(record.span)
     for step in np.diag([1e-3] * structure.lags + [0.05]):
         ends = np.maximum(shape - step, low), np.minimum(shape + step, high)
-        below, above = (Trial(record, structure, end, estimate.wander).table()[0] for end in ends)
-        slopes.append(weights @ (above - below) / (ends[1] - ends[0])[step.argmax()])
+        trials = (Trial(record, structure, end, estimate.wander) for end in ends)
+        below, above = (weights @ trial.table()[0] for trial in trials)
+        slopes.append((above - below) / (ends[1] - ends[0])[step.argmax()])
     return np.vstack([linear[:count] * estimate.gains[:, None], *slopes, linear[count:]])
 
 
