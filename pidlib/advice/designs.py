@@ -8,7 +8,7 @@ from functools import partial
 from typing import NoReturn
 
 from ..models import PidlibError
-from ..models.errors import NoFiniteOptimum, finite, non_negative, positive
+from ..models.errors import NoFiniteOptimum, finite, first_found, non_negative, positive
 from ..models.options import option
 from ..tuning.optimiser.bounds import Bounds
 from ..tuning.scoring import checked_terms
@@ -17,7 +17,6 @@ from .search import (
     Optimum,
     at_ratio,
     crossover,
-    first_found,
     under_noise_bound,
     with_lower_gains,
     with_real_zeros,

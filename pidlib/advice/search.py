@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..analysis.discrete.digital import Integration
 from ..analysis.loop import Loop
 from ..analysis.sampled import MAX_MARGIN_SAMPLES, SampledLoop, continuous_equivalent
 from ..models import PID, PidlibError, Plant
+from ..models.errors import first_found
 from ..models.plant import is_biproper
 from ..tuning.optimal import REFERENCE_MS, Design
 from ..tuning.optimiser.bounds import Bounds
@@ -22,7 +23,6 @@ from ..tuning.optimiser.descent import Point
 from ..tuning.optimiser.problem import Problem
 from ..tuning.optimiser.sampled import SampledProblem, bounds_hold
 
-Found = TypeVar("Found")
 _ROUNDS = 8
 _TOLERANCE = 3e-4
 _MOST_LAG = 0.8  # tf times the crossover frequency
@@ -123,15 +123,15 @@ def _remembered(*terms: Any) -> Optimum | PidlibError:
 
 def _best(search: Search, structure: str, bounds: Bounds, tf: float, near: PID | None) -> Optimum:
     share, (servo, load), plant = search.servo_weight, search.weights, search.plant
-    factors, tightest = (share / servo, (1 - share) / load), min(bounds[:2])
+    factors = share / servo, (1 - share) / load
     tf *= "D" in structure
     later = replace(search, plant=replace(plant, delay=plant.delay + search.extra_delay))
     if isinstance(loop := later.loop(PID(tf=tf)), SampledLoop):
-        problem: Problem = SampledProblem(loop, structure, factors, tightest)
+        problem: Problem = SampledProblem(loop, structure, factors, bounds)
     else:
-        problem = Problem(loop.plant, structure, loop.pid.tf, factors, (), tightest)
-    found = near and problem.follow(bounds, Point(math.inf, np.abs([near.kp, near.ki, near.kd])))
-    found = found or problem.solve(bounds)
+        problem = Problem(loop.plant, structure, loop.pid.tf, factors, (), bounds)
+    start = near and Point(math.inf, (abs(near.kp), abs(near.ki), abs(near.kd)))
+    found = (start and problem.follow(bounds, start)) or problem.solve(bounds)
     loop = found.loop
     if search.extra_delay:
         loop = search.loop(loop.pid)
@@ -139,15 +139,6 @@ def _best(search: Search, structure: str, bounds: Bounds, tf: float, near: PID |
             raise PidlibError(f"No {structure} this slow was found that meets the bounds.")
     vanishes = problem.integral_vanishes(found)
     return Optimum(loop, search.weights, vanishes, factors, search, structure, bounds)
-
-
-def first_found(attempt: Callable[[Any], Found], *choices: Any) -> Found:
-    """The result of the first choice that has one; failing that, the refusal of the last."""
-    *others, last = dict.fromkeys(choices)
-    for choice in others:
-        with suppress(PidlibError):
-            return attempt(choice)
-    return attempt(last)
 
 
 def crossover(design: Design) -> float:

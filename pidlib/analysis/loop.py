@@ -101,10 +101,19 @@ class Loop:
 
     def iae(self, kind: Kind) -> float:
         """The integral of the absolute error to infinite time; inf if the error does not vanish."""
-        signal = LOAD if _checked(kind) == "input" else ERROR
-        if not (self.stable and vanishes(self._open, signal)):
-            return math.inf
-        return iae(self._open, self._curves, signal)
+        return self._input_iae if _checked(kind) == "input" else self._output_iae
+
+    @cached_property
+    def _input_iae(self) -> float:
+        return self._iae(LOAD)
+
+    @cached_property
+    def _output_iae(self) -> float:
+        return self._iae(ERROR)
+
+    def _iae(self, signal: int) -> float:
+        finite = self.stable and vanishes(self._open, signal)
+        return iae(self._open, self._curves, signal) if finite else math.inf
 
     @cached_property
     def _curves(self) -> Curves:
@@ -122,7 +131,8 @@ class Loop:
             )
         loop = OpenLoop(loop_form(plant, True, True, pid.tf), (pid.kp, pid.ki, pid.kd))
         curves = resolved_curves(loop, died_out(1e-8), gradient=True)
-        return weighted_iae(loop, curves, (0, 1) if kind == "input" else (1, 0))[1]
+        factors = (0, 1) if kind == "input" else (1, 0)
+        return np.array(weighted_iae(loop, curves, factors, exact=True)[1])
 
     def step(self, kind: Kind = "setpoint", t_end: float | None = None) -> Response:
         """The response to a unit step, up to `t_end` or else until it has died out.

@@ -38,7 +38,7 @@ def peak(loop: OpenLoop, numerator: poly.Polynomial) -> float:
         i = i[~(values[i] - steepest * (left + right) > np.fmin.reduce(values))]
         _, refined = lowest(inverse_square, w[i - 1], w[i + 1], smooth=True)
     least = np.fmin.reduce(np.concatenate([values, refined]))
-    at_rest = abs(numerator[-1] / (loop.den[-1] + loop.num[-1]))
+    at_rest = abs(numerator[-1] / loop.static)
     return max(float(least) ** -0.5, limit, at_rest)
 
 

@@ -98,6 +98,7 @@ class OpenLoop:
         self.gains = [gain * unit for gain, unit in zip(gains, form.gain_units, strict=True)]
         self.controller = numerator(self.gains, form.controller_terms)
         self.num = poly.trim(poly.multiply(self.controller, form.plant.num))
+        self.static = self.den[-1] + self.num[-1]  # the characteristic function at s = 0
         if not max(map(abs, self.num)) < 1e60:
             raise PidlibError("The loop gain is above 1e60; check the units of the gains.")
 

@@ -1,9 +1,13 @@
 """The error and the warning of pidlib, and the checks on arguments."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import numpy as np
+
+Found = TypeVar("Found")
 
 
 class PidlibError(ValueError):
@@ -16,6 +20,15 @@ class NoFiniteOptimum(PidlibError):
 
 class PidlibWarning(UserWarning):
     """A result was returned, but there is a reason to doubt it."""
+
+
+def first_found(attempt: Callable[[Any], Found], *choices: Any) -> Found:
+    """The result of the first choice that has one; failing that, the refusal of the last."""
+    *others, last = dict.fromkeys(choices)
+    for choice in others:
+        with suppress(PidlibError):
+            return attempt(choice)
+    return attempt(last)
 
 
 def _shown(number: float) -> str:

@@ -3,6 +3,7 @@
 Plain Python: at these sizes NumPy's call overhead is many times the arithmetic.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -97,10 +98,11 @@ def _nonzero_roots(p: Polynomial) -> list[complex]:
         large = half + gap**0.5 if half > 0 else half - gap**0.5
         return [complex(large), complex(product / large)]
     scale = abs(p[-1]) ** (1 / degree) / abs(p[0]) ** (1 / degree)
-    companion = np.eye(degree, k=-1)
-    companion[0] = [-c / p[0] / scale**i for i, c in enumerate(p[1:], 1)]
-    if not (np.isfinite(companion).all() and companion[0, -1]):
+    row = [-c / p[0] / scale**i for i, c in enumerate(p[1:], 1)]
+    if not (math.isfinite(sum(row)) and row[-1]):
         raise PidlibError("The coefficients span too many decades; drop the fastest lag or filter.")
+    companion = np.zeros((degree, degree))
+    companion[0], companion.ravel()[degree :: degree + 1] = row, 1
     real, imag, *_ = dgeev(companion, compute_vl=0, compute_vr=0)
     found = [complex(a, b) * scale for a, b in zip(real.tolist(), imag.tolist(), strict=True)]
     largest = max(map(abs, found))

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..analysis.loop import Loop
 from ..models import PID, PidlibError, Plant
-from ..models.errors import finite, non_negative, positive
+from ..models.errors import finite, first_found, non_negative, positive
 from ..models.pid import pid_latex
 from ..models.plant import PlantLike, as_plant
 from .optimiser.bounds import Bounds, checked_peak
 from .optimiser.descent import Point
-from .optimiser.problem import Optimum, Problem
+from .optimiser.problem import Optimum, Problem, cost
 
 REFERENCE_MS = 1.59
 _LOWEST_PEAK = 1.001
@@ -48,17 +48,11 @@ class Design:
 
     @property
     def cost(self) -> float:
-        return self._cost(self.loop)
+        return cost(self.loop, self._factors)
 
     def cost_of(self, pid: PID) -> float:
         """The same cost J for another controller on this plant; inf if it is unstable."""
-        return self._cost(Loop(self.loop.plant, pid))
-
-    def _cost(self, loop: Loop) -> float:
-        if self._factors is None:
-            return 1 / abs(loop.pid.ki) if loop.pid.ki and loop.stable else math.inf
-        servo, load = self._factors
-        return (servo and servo * loop.iae("output")) + (load and load * loop.iae("input"))
+        return cost(Loop(self.loop.plant, pid), self._factors)
 
     def _repr_latex_(self) -> str:
         pid = rf"\displaystyle {pid_latex(self.pid)}"
@@ -185,7 +179,7 @@ def pareto_front(
     else:
         weights = (1.0, 1.0)
     factors = (share / weights[0], (1 - share) / weights[1]) if criterion == "IAE" else None
-    problem = Problem(plant, structure, tf, factors, held, min(rising[0][:2]), any_sign)
+    problem = Problem(plant, structure, tf, factors, held, rising[0], any_sign)
     solutions = dict(zip(rising, _sweep(problem, rising), strict=True))
     return tuple(
         Design(solutions[b].loop, weights, problem.integral_vanishes(solutions[b]), factors)
@@ -220,18 +214,21 @@ def _extrapolated(solutions: list[Optimum], bounds: list[Bounds]) -> Point:
     last = solutions[-1].point
     if len(solutions) < 2:
         return last
-    *at, target = (1 / b.ms for b in bounds[-4:])
-    gains = [solution.point.gains for solution in solutions[-3:]]
-    slope = (gains[-1] - gains[-2]) / (at[-1] - at[-2])
-    change = slope * (target - at[-1])
-    if len(gains) == 3:
-        bend = (slope - (gains[1] - gains[0]) / (at[1] - at[0])) / (at[2] - at[0])
-        correction = bend * ((target - at[2]) * (target - at[1]))
-        if (abs(correction) <= 0.3 * abs(change)).all():  # a larger one comes from a corner
-            change += correction
-    if (abs(change) <= abs(last.gains) / 2).all():
-        return last._replace(gains=last.gains + change)
-    return last
+    *at, target = [1 / b.ms for b in bounds[-4:]]
+    changes, corrections = [], []
+    for gain in zip(*[solution.point.gains for solution in solutions[-3:]], strict=True):
+        slope = (gain[-1] - gain[-2]) / (at[-1] - at[-2])
+        bend = (slope - (gain[1] - gain[0]) / (at[1] - at[0])) / (at[-1] - at[0])
+        changes.append(slope * (target - at[-1]))
+        corrections.append(bend * (target - at[-1]) * (target - at[-2]))
+    if any(abs(c) > 0.3 * abs(d) for c, d in zip(corrections, changes, strict=True)):
+        corrections = [0.0] * 3  # they come from a corner
+    kp, ki, kd = map(sum, zip(last.gains, changes, corrections, strict=True))
+    if any(
+        abs(new - old) > abs(old) / 2 for new, old in zip((kp, ki, kd), last.gains, strict=True)
+    ):
+        return last
+    return Point(last.log_cost, (kp, ki, kd), last.curvature)
 
 
 def _better(a: Optimum, b: Optimum) -> bool:
@@ -240,10 +237,10 @@ def _better(a: Optimum, b: Optimum) -> bool:
 
 @lru_cache(maxsize=64)
 def _least_iaes(
-    plant: Plant, structure: str, tf: float, bounds: Bounds, any_sign: bool = False
+    plant: Plant, tf: float, structure: str, bounds: Bounds, any_sign: bool
 ) -> tuple[float, float]:
     servo, load = (
-        Problem(plant, structure, tf, factors, (), min(bounds[:2]), any_sign).solve(bounds).loop
+        Problem(plant, structure, tf, factors, (), bounds, any_sign).solve(bounds).loop
         for factors in ((1.0, 0.0), (0.0, 1.0))
     )
     return servo.iae("output"), load.iae("input")
@@ -253,12 +250,8 @@ def _references(
     plant: Plant, structure: str, tf: float, asked: Bounds, any_sign: bool
 ) -> tuple[float, float]:
     standard = Bounds(REFERENCE_MS, REFERENCE_MS, math.inf)
-    for name in dict.fromkeys(["PID", structure]):
-        try:
-            return _least_iaes(plant, name, tf, standard)
-        except PidlibError:
-            continue
-    return _least_iaes(plant, structure, tf, asked, any_sign)
+    choices = ("PID", standard, False), (structure, standard, False), (structure, asked, any_sign)
+    return first_found(lambda choice: _least_iaes(plant, tf, *choice), *choices)
 
 
 def _bounds(ms: float, mt: float | None, mks: float) -> Bounds:

@@ -213,3 +213,30 @@ def test_any_sign_changes_nothing_where_one_sign_is_best(text):
 @pytest.mark.parametrize("ms", [1.5, 1.7, 1.9])
 def test_a_gain_on_its_floor_is_exactly_zero(ms):
     assert optimal_pid("exp(-s)/(s^2+0.4s+1)", ms, "PI", equal=["ms"], mt=math.inf).pid.kp == 0
+
+
+@pytest.mark.parametrize(("delay", "damping"), [(1, 0.02), (0.43, 0.017), (0.207, 0.2)])
+def test_no_controller_that_cancels_a_resonance_follows_a_set_point_better(delay, damping):
+    plant = Plant((1,), (1, damping, 1), delay)
+    gain = 0.4995 / delay  # the loop is then gain exp(-delay s)/s, whose Ms is 1.59 at 0.4998
+    rival = Loop(plant, PID(gain * damping, gain, gain))
+    assert max(rival.ms, rival.mt) <= 1.59
+    assert optimal_pid(plant, 1.59, servo_weight=1).cost <= rival.iae("output")
+
+
+@pytest.mark.parametrize(
+    ("text", "ms", "options", "rival"),
+    [
+        ("exp(-s)/(186s+1)", 1.1, {"servo_weight": 1}, PID(26.82, 0.1424, 10.13)),
+        (
+            "(21.9s+1)exp(-s)/((67.4s+1)(0.791s+1)(0.613s+1))",
+            1.05,
+            {"criterion": "IE"},
+            PID(0.3079, 0.03167, 0.1003),
+        ),
+    ],
+)
+def test_a_tight_bound_does_not_strand_the_search(text, ms, options, rival):
+    design, loop = optimal_pid(text, ms, **options), Loop(text, rival)
+    assert max(loop.ms, loop.mt) <= ms
+    assert design.cost <= design.cost_of(rival)

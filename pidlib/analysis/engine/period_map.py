@@ -139,10 +139,9 @@ class _DelayedForm:
         readout = mix.dot(self.readout).reshape(size, -1)
         if effort:
             readout = np.hstack([readout, advance.dot(self._effort_readout(loop))])
-        static = loop.den[-1] + loop.num[-1]
-        shares = np.array([-term[-1] / static for term in loop.form.terms])
+        shares = np.array([-term[-1] / loop.static for term in loop.form.terms])
         slopes = Slopes(shares, self.advance[1:], self.readout[1:])
-        return PeriodMap(self.rest * (-1 / static), advance, readout, self.widths, slopes)
+        return PeriodMap(self.rest * (-1 / loop.static), advance, readout, self.widths, slopes)
 
     def _effort_readout(self, loop: OpenLoop) -> np.ndarray:
         """The controller applied to the delayed error, which is the effort one period ago."""

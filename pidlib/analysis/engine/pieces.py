@@ -17,7 +17,8 @@ ON_GRID = chebyshev.chebvander(_NODES, TERMS - 1).T.copy()
 DERIVATIVE = np.pad(chebyshev.chebder(_IDENTITY), ((0, 1), (0, 0))).T.copy()
 _PRIMITIVE = chebyshev.chebint(_IDENTITY, lbnd=-1)
 AREA = _PRIMITIVE.sum(axis=0)
-_TAYLOR = np.stack([_PRIMITIVE, np.eye(TERMS + 1, TERMS), np.pad(DERIVATIVE.T, ((0, 1), (0, 0)))])
+AREA_AFTER = np.eye(TERMS + 1, 1) * AREA - _PRIMITIVE  # from `basis_at` a position to the end
+_VALUE_AND_SLOPE = np.stack([np.eye(TERMS + 1, TERMS), np.pad(DERIVATIVE.T, ((0, 1), (0, 0)))])
 
 
 class Collocation(NamedTuple):
@@ -41,25 +42,33 @@ def collocation(count: int) -> Collocation:
     )
 
 
-def sign_changes(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Piece and position in [-1, 1] near each sign change, and whether it is inside the piece."""
+class SignChanges(NamedTuple):
+    piece: np.ndarray
+    x: np.ndarray  # near the change, in [-1, 1]; 1 for a change from one piece to the next
+    before: np.ndarray  # a value just before it
+    values: np.ndarray  # at the ends of every cell, piece after piece
+
+
+def sign_changes(coefficients: np.ndarray) -> SignChanges:
     values = coefficients.dot(ON_GRID).ravel()
     positive = values > 0
     index = (positive[1:] != positive[:-1]).nonzero()[0]
     piece, cell = np.divmod(index, CELLS + 1)
-    before, width = values[index], _WIDTHS[cell]
-    return piece, _NODES[cell] + width * before / (before - values[1:][index]), width > 0
+    before = values[index]
+    x = _NODES[cell] + _WIDTHS[cell] * before / (before - values[1:][index])
+    return SignChanges(piece, x, before, values)
 
 
-def taylor_rows(x: np.ndarray) -> np.ndarray:
-    """Rows that turn a piece's coefficients into its integral up to x, value and slope."""
-    return np.cos(np.arccos(x)[:, None] * _ORDERS) @ _TAYLOR
+def basis_at(x: np.ndarray) -> np.ndarray:
+    """The Chebyshev polynomials at each position, up to the degree of a piece's integral."""
+    return np.cos(np.arccos(x)[:, None] * _ORDERS)
 
 
-def newton_step(rows: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-    """The way from each position to the zero beside it, at most one cell."""
-    value, slope = np.vecdot(rows[1:], coefficients)
-    return -value / np.copysign(np.maximum(abs(slope), abs(value) * (CELLS / 2)) + 1e-300, slope)
+def nearer_zeros(coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """One Newton step of at most a cell, for each polynomial from its own position inside."""
+    value, slope = np.vecdot(basis_at(x) @ _VALUE_AND_SLOPE, coefficients)
+    steep = np.copysign(np.maximum(abs(slope), abs(value) * (CELLS / 2)) + 1e-300, slope)
+    return np.minimum(np.maximum(x - value / steep * (x < 1), -1), 1)
 
 
 def evaluate(coefficients: np.ndarray, piece: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -73,8 +82,6 @@ def evaluate(coefficients: np.ndarray, piece: np.ndarray, x: np.ndarray) -> np.n
 def turning_points(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Piece and position of the local extrema inside the pieces."""
     slopes = coefficients @ DERIVATIVE
-    piece, x, inside = sign_changes(slopes)
-    piece, x = piece[inside], x[inside]
-    for _ in range(2):
-        x = np.clip(x + newton_step(taylor_rows(x), slopes[piece]), -1, 1)
-    return piece, x
+    piece, x, *_ = sign_changes(slopes)
+    piece, x = piece[x < 1], x[x < 1]
+    return piece, nearer_zeros(slopes[piece], nearer_zeros(slopes[piece], x))

@@ -1,28 +1,31 @@
 """Bounds on Ms, Mt and Mks as smooth constraints on the gains.
 
-The frequency axis is cut into narrow bands and each band's peak is one constraint, so that two
-peaks can touch the bound at once without making a corner.
+Each local peak is one constraint, so that two can touch the bound at once without making a corner.
 """
 
+import cmath
 import math
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...analysis.transfer import scaled, time_scales
-from ...analysis.zoom import lowest
 from ...models import PidlibError, Plant
 from ...models import polynomials as poly
 from ...models.errors import finite
 from ...models.polynomials import in_right_half_plane
 
-_BAND = 12  # grid cells
-_TAIL = 1.6 ** np.arange(1, _BAND + 1)  # one more band, which stands for infinite frequency
+_TAIL = 1.6 ** np.arange(1, 13)  # the last nodes, which stand for infinite frequency
 _TURNING = 40.0  # radians of delay, beyond which the phase is taken to be the worst possible
 _AXIS = 1j + 1e-9  # just right of the imaginary axis, where undamped poles are finite
 _RESOLVED_PEAK = 3.0  # up to this Ms or Mt, a peak spans many cells
-_NEAR = 1.05  # a peak within this factor of its bound, on the grid, is looked at closely
+_MOST_PEAKS = 9  # of one kind
+_BELOW_ONE = 1 - 1e-9
+_TIGHT = 1.25  # under a lower Ms or Mt, the top of S is flat
+_POSTS = 16  # nodes from one constraint on such a top to the next
+_BLANK = 1e200
+
+Gains = tuple[float, float, float]  # kp, ki and kd, each times the sign that ki needs
 
 
 class Bounds(NamedTuple):
@@ -34,6 +37,14 @@ class Bounds(NamedTuple):
 
     def loosened(self, factor: float) -> "Bounds":
         return Bounds(1 + (self.ms - 1) * factor, 1 + (self.mt - 1) * factor, self.mks * factor)
+
+
+class Peak(NamedTuple):
+    kind: int  # 0, 1 and 2 are S, T and CS
+    node: int
+    log_height: float
+    slope: Gains  # of that logarithm
+    doubt: float  # how much of it was estimated
 
 
 def checked_peak(name: str, value: float) -> float:
@@ -48,7 +59,9 @@ def checked_peak(name: str, value: float) -> float:
 class Spectrum:
     """The plant and the controller's three terms on a grid that resolves every peak."""
 
-    def __init__(self, plant: Plant, tf: float, sign: float, tightest: float) -> None:
+    def __init__(self, plant: Plant, tf: float, sign: float, bounds: Bounds) -> None:
+        """`bounds` are the tightest that will be asked for."""
+        tightest, noise = min(bounds[:2]), bounds.mks < math.inf
         self.plant, self.tf, self.sign = plant, tf, sign
         self._scaled = scaled(plant)
         self._num = [sign * c for c in self._scaled.num]
@@ -59,16 +72,22 @@ class Spectrum:
         unstable = any(in_right_half_plane(pole) for pole in self._scaled.poles)
         self.longest_ti = self.slowest * (3e4 if unstable else 30)
         self.w = w = self._grid(0.03 / self.longest_ti, 300 / min(times + [tf] * (tf > 0)))
-        self.response, self.terms = self.at(w)
+        self.response, *terms = self.at(w)
+        self.terms = np.array([np.ones(len(w)), *terms])
         self._turns_from = _TURNING / plant.delay if plant.delay else math.inf
         self.turning = w > self._turns_from
-        self._turning_nodes = slice(int(w.searchsorted(self._turns_from, "right")), None)
+        self._first_turning = int(w.searchsorted(self._turns_from, "right"))
+        self._loops = self.terms * self.response
+        self._sizes = abs(self._loops)
+        # What takes (1, kp, ki, kd) to 1 + L, L and C. A blank at each end lets the ends be peaks.
+        self._nodes = [0.0, *w.tolist(), 0.0]
+        table = np.zeros((4, 2 + noise, len(self._nodes)), dtype=complex)
+        table[0, 0], table[0, 0, :: len(w) + 1], table[0, 1:, :: len(w) + 1] = 1, _BLANK, 1
+        table[1:, :2, 1:-1], table[1:, 2:, 1:-1] = self._loops[:, None], self.terms[:, None]
         # Real and imaginary parts side by side, so that real gains need no conversion.
-        self._loops = (self.terms * self.response).view(float)
-        self._first_nodes = np.arange(0, len(w) - 1, _BAND)
-        self._bands = self._first_nodes[:, None] + np.arange(_BAND + 1)
-        self._ends = w[:-1:_BAND], w[_BAND::_BAND]
-        self._parabolas = _parabolas(w)
+        self._table = table.reshape(4, -1).view(float)
+        self._last: tuple[Gains | None, np.ndarray] = None, w
+        self._found: tuple[Gains | None, list[Peak]] = None, []
 
     def _grid(self, low: float, high: float) -> np.ndarray:
         """Nodes at equal steps of a clock that runs faster wherever the response changes faster."""
@@ -83,111 +102,113 @@ class Spectrum:
         clock = np.log(w) * (32 + 1.5 * len(g.den)) + np.minimum(w * delay, _TURNING) * 8
         for root, width in zip(ringing, widths, strict=True):
             clock += 18 * np.arcsinh((w - root.imag) / width)
-        cells = _BAND * math.ceil((clock[-1] - clock[0]) / _BAND)
+        cells = math.ceil(clock[-1] - clock[0])
         w = np.interp(clock[0] + (clock[-1] - clock[0]) / cells * np.arange(cells + 1), clock, w)
         return np.concatenate([w, w[-1] * _TAIL])
 
-    def at(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The plant, with the gains' sign taken into it, and the terms 1, 1/s and s/(tf s + 1)."""
+    def at(self, w: Any) -> tuple[Any, Any, Any]:
+        """The plant, with the gains' sign taken into it, and the terms 1/s and s/(tf s + 1)."""
         g, s = self._scaled, _AXIS * w
+        exp = np.exp if isinstance(w, np.ndarray) else cmath.exp
         x = s * g.unit
-        top = poly.evaluate(self._num, x) if len(self._num) > 1 else self._num[0]
-        response = top / poly.evaluate(g.den, x)
-        terms = np.empty((3, *w.shape), dtype=complex)
-        terms[0], terms[1], terms[2] = 1, 1 / s, s / (self.tf * s + 1) if self.tf else s
-        return response * np.exp(-1j * self.plant.delay * w) if g.delay else response, terms
-
-    def loop(self, gains: np.ndarray) -> np.ndarray:
-        """L on the grid."""
-        return _worst_phase(gains.dot(self._loops).view(complex), self.turning)
+        rational = poly.evaluate(self._num, x) / poly.evaluate(g.den, x)
+        return rational * exp(-1j * self.plant.delay * w), 1 / s, s / (self.tf * s + 1)
 
     def loops(self, gains: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """L as (row of gains, node), at its true phase."""
-        return gains.dot(self._loops.view(complex).take(nodes, axis=1).view(float)).view(complex)
+        return gains.dot(self._loops.take(nodes, axis=1).view(float)).view(complex)
 
-    def natural_steps(self, gains: np.ndarray) -> np.ndarray:
+    def last_above(self, gains: Gains, size: float) -> float:
+        """The highest frequency at which |L| exceeds this size."""
+        above = abs(np.dot(gains, self._loops.view(float)).view(complex)) > size
+        return self.w.item(above.nonzero()[0].max(initial=0))
+
+    def natural_steps(self, gains: Gains) -> list[float]:
         """For each gain, the change that would move 1 + L by its own size at some frequency."""
-        return 1 / (abs(self._loops.view(complex)) / abs(1 + self.loop(gains))).max(axis=1)
+        distance = self._inverse_heights(gains)[1 : len(self.w) + 1]
+        return (1 / np.maximum.reduce(self._sizes / distance, axis=1)).tolist()
 
-    def log_peaks(self, gains: np.ndarray, kinds: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """The logarithm of each band's peak, as (kind, band), and its gradient, as (gain, peak).
+    def peaks(self, gains: Gains, bounds: Bounds, however_low: bool = False) -> list[Peak]:
+        """The highest local peaks of each kind that has a bound, if they come half way to it."""
+        values, stride = self._inverse_heights(gains), len(self._nodes)
+        falling = values[1:] < values[:-1]
+        before = (falling[:-1] > falling[1:]).nonzero()[0]
+        ms, mt, mks = bounds
+        near = [(1 + 1 / ms) / 2 * (ms < math.inf), 2 / (1 + mt), 2 / mks]
+        if however_low:
+            near = [math.inf if bound < math.inf else 0.0 for bound in bounds]
+        dips = zip(values[1:].take(before).tolist(), before.tolist(), strict=True)
+        found, counts = [], [0, 0, 0]
+        for _, i in sorted([dip for dip in dips if dip[0] < near[dip[1] // stride]]):
+            kind, node = divmod(i + 1, stride)
+            if counts[kind] < _MOST_PEAKS:
+                counts[kind] += 1
+                found.append(self._beside_node(gains, kind, node, *values[i : i + 3].tolist()))
+        if min(ms, mt) < _TIGHT and ms < math.inf:
+            # A step may raise a new peak anywhere along a flat top.
+            nodes = (values[_POSTS:stride:_POSTS] < (1 + 3 / ms) / 4).nonzero()[0].tolist()
+            for i in nodes[:: len(nodes) // _MOST_PEAKS + 1]:
+                found.append(self._at_node(gains, 0, (i + 1) * _POSTS))
+        self._found = gains, found
+        return found
 
-        Kinds 0, 1 and 2 are S, T and CS. A peak's own movement does not change its height.
-        """
-        w = self._locate(gains, kinds).ravel()
-        response, terms = self.at(w)
-        controller, turning = gains.dot(terms), w > self._turns_from
-        loop = _worst_phase(controller * response, turning)
-        peaks = 1 / (1 + loop)
+    def _inverse_heights(self, gains: Gains) -> np.ndarray:
+        """1/|S|, 1/|T| and, if it may be bounded, 1/|CS| on the grid, one after the other."""
+        if gains != self._last[0]:
+            sizes = abs(np.dot((1.0, *gains), self._table).view(complex))
+            rows, turning = sizes.reshape(-1, len(self._nodes)), slice(self._first_turning + 1, -1)
+            distance, others = rows[0], rows[1:]
+            np.maximum(1 - others[0, turning], 1 - _BELOW_ONE, out=distance[turning])
+            np.divide(distance, others, out=others)
+            self._last = gains, sizes
+        return self._last[1]
+
+    def _beside_node(
+        self, gains: Gains, kind: int, node: int, left: float, middle: float, right: float
+    ) -> Peak:
+        """The top of a parabola through three inverse squares, which are smooth at a sharp peak."""
+        low, w, high = self._nodes[node - 1 : node + 2]
+        if not (low and high) or low <= self._turns_from < high:
+            return self._at_node(gains, kind, node)
+        fall, rise = (middle**2 - left**2) / (w - low), (right**2 - middle**2) / (high - w)
+        bend = (rise - fall) / (high - low)
+        if not bend > 0 or abs(shift := (low - w - fall / bend) / 2) < 1e-8 * w:
+            return self._at_node(gains, kind, node)
+        _, _, log_height, slope, _ = self._at_node(gains, kind, node, shift)
+        # The parabola's miss there gives a cubic, whose slope tells what is left to gain.
+        value = math.exp(-2 * log_height)
+        miss = value - middle**2 + bend * shift**2
+        tilt = miss * (1 / shift + 1 / (w + shift - low) + 1 / (w + shift - high))
+        doubt = min(tilt * tilt / (8 * bend * value), 1e-4)
+        return Peak(kind, node, log_height + doubt, slope, doubt)
+
+    def _at_node(self, gains: Gains, kind: int, node: int, shift: float = 0.0) -> Peak:
+        """The slope holds for a peak too, as its own movement does not change its height."""
+        w = self._nodes[node] + shift
+        response, integral, derivative = self.at(w)
+        controller = gains[0] + gains[1] * integral + gains[2] * derivative
+        loop = controller * response
+        by_kp, by_ki, by_kd = 1 / controller, integral / controller, derivative / controller
+        if w > self._turns_from:
+            loop = -min(abs(loop), _BELOW_ONE)
+            by_kp, by_ki, by_kd = by_kp.real, by_ki.real, by_kd.real
+        sensitivity = 1 / (1 + loop)
+        height = abs(sensitivity * (1, loop, controller)[kind])
         # With r = term / C, the logarithm of S changes by r (S - 1), and those of T and CS by r S.
-        factor, relative, bands = peaks.copy(), terms / controller, len(self._bands)
-        np.copyto(relative.imag, 0, where=turning)
-        for row, kind in enumerate(kinds):
-            part = slice(row * bands, (row + 1) * bands)
-            if kind:
-                peaks[part] *= (loop, controller)[kind - 1][part]
-            else:
-                factor[part] -= 1
-        return np.log(abs(peaks)).reshape(-1, bands), (relative * factor).real
+        factor = sensitivity if kind else sensitivity - 1
+        slope = (by_kp * factor).real, (by_ki * factor).real, (by_kd * factor).real
+        return Peak(kind, node, math.log(height), slope, 0.0)
 
-    def _locate(self, gains: np.ndarray, kinds: list[int]) -> np.ndarray:
-        """The frequency of each band's peak, as (kind, band), by a parabola through three nodes."""
-        loop = gains.dot(self._loops).view(complex)
-        distance, size, turning = abs(1 + loop), abs(loop), self._turning_nodes
-        distance[turning] = 1 - np.minimum(size[turning], 1 - 1e-9)
-        sizes = [abs(gains.dot(self.terms)) if kind == 2 else size for kind in kinds if kind]
-        inverse = np.array([distance] * (0 in kinds) + [distance / (s + 1e-100) for s in sizes])
-        inverse *= inverse  # smooth even where the peak is sharp
-        nodes = inverse.take(self._bands, axis=1).argmin(axis=2) + self._first_nodes
-        around = inverse.take(nodes[..., None] + _around(len(kinds), len(loop)), mode="clip")
-        fall, bend = np.vecdot(self._parabolas.take(nodes, axis=1), around)
-        # With no dip the quotient is vast, and leads downhill to the band's end.
-        vertex = self.w[nodes] + fall / np.maximum(bend, 1e-100 * abs(fall) + 1e-300)
-        return np.minimum(np.maximum(vertex, self._ends[0]), self._ends[1])
-
-    def proves(self, gains: np.ndarray, bounds: Bounds) -> bool:
+    def proves(self, gains: Gains, bounds: Bounds) -> bool:
         """Whether a stable loop surely meets the bounds. If not, the exact peaks must decide.
 
         The grid misses nothing while L keeps well away from -1, is large below the grid, and is
-        taken at its worst phase above it. Each dip that comes near a bound is then closed in on.
+        taken at its worst phase above it.
         """
-        loop = self.loop(gains)
-        if min(bounds[:2]) > _RESOLVED_PEAK or bounds.mks < math.inf:
+        if min(bounds[:2]) > _RESOLVED_PEAK or bounds.mks < math.inf or not self.turning[-1]:
             return False
-        if abs(loop[0]) < 10 or not self.turning[-1]:
-            return False
-
-        def room(loop: np.ndarray) -> np.ndarray:
-            return abs(1 + loop) / np.maximum(1 / bounds.ms, abs(loop) / bounds.mt)
-
-        def between(w: np.ndarray) -> np.ndarray:
-            response, terms = self.at(w)
-            loops = response * gains.dot(terms.reshape(3, -1)).reshape(w.shape)
-            return room(_worst_phase(loops, w > self._turns_from))
-
-        on_grid = room(loop)
-        left, middle, right = on_grid[:-2], on_grid[1:-1], on_grid[2:]
-        i = ((middle < _NEAR) & (middle <= left) & (middle <= right)).nonzero()[0]
-        _, least = lowest(between, self.w[i], self.w[i + 2], smooth=True)
-        return bool(min([on_grid.min(), *least]) > 1 + 1e-7)
-
-
-@lru_cache(maxsize=16)
-def _around(rows: int, length: int) -> np.ndarray:
-    """What leads from a node's number to the flat index of it and its neighbours, in each row."""
-    return np.arange(rows)[:, None, None] * length + np.arange(-1, 2)
-
-
-def _parabolas(w: np.ndarray) -> np.ndarray:
-    """Weights on a node and its neighbours: the ratio of the two sums is the way to the vertex."""
-    weights = np.zeros((2, len(w), 3))
-    left, right = w[1:-1] - w[:-2], w[2:] - w[1:-1]
-    weights[0, 1:-1, 0], weights[0, 1:-1, 2] = right * right, -left * left
-    weights[1, 1:-1, 0], weights[1, 1:-1, 2] = 2 * right, 2 * left
-    weights[:, :, 1] = -weights[:, :, 0] - weights[:, :, 2]
-    return weights
-
-
-def _worst_phase(loop: np.ndarray, turning: np.ndarray) -> np.ndarray:
-    np.copyto(loop, -np.minimum(abs(loop), 1 - 1e-9), where=turning)
-    return loop
+        response, integral, _ = self.at(self._nodes[1])
+        peaks = self._found[1] if gains == self._found[0] else self.peaks(gains, bounds)
+        return abs(response * (gains[0] + gains[1] * integral)) > 10 and all(
+            peak.log_height + peak.doubt < math.log(bounds[peak.kind]) - 1e-7 for peak in peaks
+        )

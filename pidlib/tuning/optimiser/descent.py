@@ -8,64 +8,86 @@ refuses unstable loops, and can hand its curvature on to the next point of a fro
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
 from typing import NamedTuple
 
-import numpy as np
+from .bounds import Bounds, Gains, Peak, Spectrum
+from .quadratic import (
+    ZERO,
+    Constraint,
+    Matrix,
+    Vector,
+    dot,
+    inverse,
+    plus,
+    quadratic_program,
+    times,
+    updated_curvature,
+)
 
-from .bounds import Bounds, Spectrum
-from .quadratic import quadratic_program, updated_curvature
-
-# gains -> (logarithm of the cost, its gradient), or None for a loop that is not stable
-Objective = Callable[[np.ndarray], tuple[float, np.ndarray] | None]
+# The logarithm of the cost and its gradient, or None for a loop that is not stable.
+Cost = tuple[float, Gains] | None
 
 SLACK = 1e-7  # the relative excess over a bound that still counts as meeting it
-_LONGEST_STEP = np.array([0.5, 2.0, 0.5, 1.0])  # in the units of `Descent._units`
+_LONGEST_STEP = (0.5, 2.0, 0.5, 1.0)  # in the units of `Descent._units`
 # What most plants show at their optimum, in those units: the first guess at the curvature.
-_USUAL_CURVATURE = np.array(
-    [[4, -1.4, -1.7, 0], [-1.4, 3, -2.4, 0], [-1.7, -2.4, 8, 0], [0, 0, 0, 1]]
-)
+_USUAL_CURVATURE = ((4, -1.4, -1.7), (-1.4, 3, -2.4), (-1.7, -2.4, 8))
 _SAME_OPTIMUM = 0.08  # a distance in those units
 _GAIN_SHARE = 0.5  # of a gain: the least unit in which that distance is measured
+_SAME_PEAK = 25  # nodes that a peak may move in one step
+_STRAIGHT = 0.3  # a step in log ki below this is taken as a share of ki
 _TANGENTS = 4  # that are remembered once a step has failed
 _DISTRUST = 0.1  # the least share of the way to a tangent that lies on this side of the kink
-_MAX_STEPS = 120
+_MAX_STEPS, _CHANCE = 120, 20  # in all, and to overtake an optimum that is already known
 _TOLERANCE = 1e-6  # what a last step may still gain, as a share of the cost
+_BOTTOM_OF_KINK = 3e-7  # the same, by the tangents around a kink
 _LEAST_PROMISE = 1e-8  # a step that promises less than this share of the cost is not taken
 _LEAST_RADIUS = 1e-6  # of the trust region, as a share of the longest step
-_SHRINK_IF_UNSTABLE, _SHRINK_IF_WORSE, _GROW = 0.3, 0.5, 3.0  # factors on that radius
+_SHRINK_IF_ASTRAY, _SHRINK_IF_WORSE, _GROW = 0.3, 0.5, 3.0  # factors on that radius
+_ASTRAY = 0.5  # a step that passes a bound by this share of its logarithm is not worth a response
+_CAUTION = (1.0, 0.2, 0.04)  # factors on the longest step, for a search that has to start again
 _GOOD_STEP = 0.2  # the share of its promise that a step must keep for the radius to grow
 _RESCALE_AFTER = 2.0  # longest steps travelled
-_NO_FLOOR, _LEAST_LOG_FACTOR = -1e300, -0.02
+_LEAST_LOG_FACTOR = -0.02
 _CORRECTIONS, _LAST_CORRECTIONS = 2, 4  # steps back onto the bounds
 
 
 class Point(NamedTuple):
     log_cost: float
-    gains: np.ndarray
-    curvature: np.ndarray | None = None
+    gains: Gains
+    curvature: Matrix | None = None
 
 
-class _CostPlane(NamedTuple):
-    x: np.ndarray
+def by_cost(point: Point) -> float:
+    return point.log_cost
+
+
+class _Tangent(NamedTuple):
+    x: Vector
     cost: float
-    slope: np.ndarray
+    slope: Vector
 
 
 class _Limits(NamedTuple):
-    """Constraints as values that must not be positive, with their Jacobian."""
+    """One constraint on the step for each peak, and then one for each kind that is held."""
 
-    values: np.ndarray
-    jacobian: np.ndarray  # (variable, constraint)
+    peaks: list[Peak]
+    constraints: list[Constraint]
     violation: float
+
+
+class _Step(NamedTuple):
+    way: Vector
+    rise: float  # of the cost, to first order
+    multipliers: dict[int, float]  # of the limits that bind
+    repaired: float  # the share of the violation that it removes
 
 
 class Descent:
     """Minimise an objective under the bounds or, if `excess_only`, the excess over the bounds.
 
-    The variables are kp, log ki and kd, each times the sign that ki needs, and the logarithm of a
-    factor on all bounds that is free only if `excess_only`. `held` lists the kinds of peak that
-    must reach their bound.
+    The variables are kp, log ki and kd, of which those in `free` move. A fourth is the logarithm
+    of a factor on all bounds if `excess_only`, and otherwise the cost's rise across a kink. `held`
+    lists the kinds of peak that must reach their bound.
     """
 
     def __init__(
@@ -73,259 +95,304 @@ class Descent:
         spectrum: Spectrum,
         bounds: Bounds,
         free: list[int],
-        objective: Objective,
+        objective: Callable[[Gains], Cost],
         held: tuple[int, ...] = (),
         excess_only: bool = False,
         least_ki: float = 0.0,
         any_sign: bool = False,
     ) -> None:
-        self.spectrum, self.objective, self.excess_only = spectrum, objective, excess_only
-        self.free = free + [3] * excess_only
-        self._selection, self._box, self._is_gain, self._longest = _layout(tuple(self.free))
-        self.kinds = [kind for kind, bound in enumerate(bounds) if math.isfinite(bound)]
-        self.held = [self.kinds.index(kind) for kind in held]
-        self.log_bounds = np.array([[math.log(bounds[kind])] for kind in self.kinds])
-        least = _NO_FLOOR if any_sign else 0.0
-        floor = least, math.log(least_ki) if least_ki else _NO_FLOOR, least, _LEAST_LOG_FACTOR
-        self._floor = self._selection.dot(floor)
+        self.spectrum, self.bounds, self.objective, self.held = spectrum, bounds, objective, held
+        self.excess_only, self.free = excess_only, free + [3] * excess_only
+        self._integral, self._derivative = 1 in free, 2 in free
+        self._log_bounds = [math.log(bound) for bound in bounds]
+        self._most_violation = _ASTRAY * min(self._log_bounds[:2])
+        least = -math.inf if any_sign else 0.0
+        self._floor = least, math.log(least_ki) if least_ki else -math.inf, least, _LEAST_LOG_FACTOR
 
-    def excess(self, gains: np.ndarray) -> float:
+    def excess(self, gains: Gains) -> float:
         """The logarithm of the worst ratio of a peak to its bound."""
-        return float((self.spectrum.log_peaks(gains, self.kinds)[0] - self.log_bounds).max())
+        peaks = self.spectrum.peaks(gains, self.bounds, however_low=True)
+        return max(peak.log_height - self._log_bounds[peak.kind] for peak in peaks)
 
     def run(
-        self, gains: np.ndarray, curvature: np.ndarray | None = None, known: Sequence[Point] = ()
+        self, gains: Gains, curvature: Matrix | None = None, known: Sequence[Point] = ()
     ) -> Point | None:
         """The best point that meets the bounds, if any was found.
 
-        A search that arrives beside one of the `known` optima ends there.
+        A search that arrives beside one of the `known` optima, or stays behind it, ends there.
         """
-        x, others = self._variables(gains), [self._variables(other.gains) for other in known]
+        passed: list[Point] = []
+        for caution in _CAUTION:
+            last = self._search(gains, curvature, known, caution, passed)
+            best = min(passed, key=by_cost, default=None)
+            if not best or (last and (last in known or last.log_cost < best.log_cost + 1e-5)):
+                return last
+            # It lost its way outside the bounds: go back, and take shorter steps.
+            gains, curvature = best.gains, None
+        return best
+
+    def _search(
+        self,
+        gains: Gains,
+        curvature: Matrix | None,
+        known: Sequence[Point],
+        caution: float,
+        passed: list[Point],
+    ) -> Point | None:
+        """Its end, if that meets the bounds. Points on the way that do are added to `passed`."""
+        x = self._variables(gains)
         if self.excess_only:
-            x[-1] = max(self.excess(gains), _LEAST_LOG_FACTOR)
-        if (outcome := self._cost(x)) is None:
+            x = (*x[:3], max(self.excess(gains), _LEAST_LOG_FACTOR))
+        if (here := self._tangent(x)) is None:
             return None
-        (cost, slope), limits, units = outcome, self._limits(x), self._units(x)
-        hessian = self._usual_curvature(units) if curvature is None else curvature
-        best, radius, penalty, travelled = None, 1.0, 0.0, 0.0
-        tangents: deque[_CostPlane] = deque(maxlen=_TANGENTS)
+        limits, units = self._limits(x), self._units(x)
+        hessian = curvature or self._usual_curvature(units)
+        radius, penalty, travelled = 1.0, 0.0, 0.0
+        tangents: deque[_Tangent] = deque(maxlen=_TANGENTS)
         for steps in range(_MAX_STEPS):
-            # 1. Keep the best feasible point, and stop beside an optimum that is already known.
-            violation = limits.violation
-            if violation <= SLACK and (best is None or cost < best.log_cost):
-                best = Point(cost, self._gains(x), hessian)
-            for other, there in zip(known, others, strict=True):
-                # Beside a resonance the units are tiny, and the gains themselves are fairer.
-                scale = np.maximum(units, _GAIN_SHARE * abs(there) * self._is_gain)
-                beside = _longest((there - x) / scale) < _SAME_OPTIMUM
-                if beside and cost + 5 * violation >= other.log_cost:
+            # 1. Stop beside an optimum that is already known.
+            (x, cost, slope), violation = here, limits.violation
+            if violation <= SLACK:
+                passed.append(Point(cost, self._gains(x), hessian))
+            for other in known:
+                if cost + 5 * violation >= other.log_cost and (
+                    steps > _CHANCE or self._beside(x, other, units)
+                ):
                     return other
             # 2. Solve the quadratic model within the trust region.
-            reach = radius * self._longest * units
-            step, chosen, multipliers, repaired = self._step(x, hessian, slope, limits, reach)
-            rise = float(slope.dot(step))
-            if tangents and repaired == 1:
-                here = _CostPlane(x, cost, slope)
-                bent, bent_rise = self._across_kink(here, tangents, step, hessian, limits, reach)
-                # Tangents may shorten the search, but never end it.
-                downhill = bent_rise < multipliers.sum() * violation
-                if downhill and bent.dot(hessian).dot(bent) > _TOLERANCE:
-                    step, rise = bent, bent_rise
+            reach = [caution * radius * a * b for a, b in zip(_LONGEST_STEP, units, strict=True)]
+            flatness = inverse(hessian)
+            step = self._step(x, flatness, slope, limits, reach)
+            kinks = _kinks(here, tangents) if step.repaired == 1 else []
+            if any(dot(row, step.way) > room for row, room in kinks):
+                bent = self._step(
+                    x, flatness, slope, limits, reach, [(_along(3, -1.0), 0.0), *kinks]
+                )
+                if violation <= SLACK and -bent.rise < _BOTTOM_OF_KINK and steps > 4:
+                    break
+                downhill = bent.rise < sum(bent.multipliers.values()) * violation
+                if downhill and _size(hessian, bent.way) > _TOLERANCE:
+                    step = bent
+            way, rise, multipliers, repaired = step
             # 3. Price the violation above its multipliers, so that the step lowers the merit
             # function, cost + penalty * violation. `promised` is the fall that the model predicts.
-            penalty = max(1.5 * sum(multipliers.tolist()) + 0.01, penalty / 2)
+            penalty = max(1.5 * sum(multipliers.values()) + 0.01, penalty / 2)
             if repaired < 1:
                 penalty = max(penalty, 10 * abs(rise) / (repaired * violation + 1e-12))
             promised = penalty * repaired * violation - rise
-            if (
-                radius < _LEAST_RADIUS
-                or (promised < _LEAST_PROMISE and violation <= SLACK)
-                or not any(step.tolist())
-            ):
+            useless = promised < _LEAST_PROMISE and violation <= SLACK
+            if radius < _LEAST_RADIUS or useless or not any(way):
                 break
-
             # 4. Try the step on the bounds, which are cheap. A last, tiny step needs no response.
-            trial = self._moved(x, step, units)
+            trial = self._moved(x, way, units)
             trial_limits = self._limits(trial)
             # A curvature that is only guessed may be far too high, and make a step seem the last.
-            learnt = curvature is not None or steps > len(x) + 1
-            tiny = step.dot(hessian).dot(step) < (_TOLERANCE if learnt else _LEAST_PROMISE)
+            learnt = curvature is not None or steps > len(self.free)
+            tiny = _size(hessian, way) < (_TOLERANCE if learnt else _LEAST_PROMISE)
             settled = tiny and radius == 1 and not self.excess_only
             # The bounds are curved: step back onto them.
             enough = SLACK if settled else (1 - repaired) * violation + promised / (2 * penalty)
             for _ in range(_CORRECTIONS):
                 if trial_limits.violation < enough:
                     break
-                back = self._step(trial, hessian, 0 * slope, trial_limits, reach)[0]
-                trial = self._moved(trial, back, units)
-                if settled and 0 < back.dot(hessian).dot(back) < _LEAST_PROMISE:
-                    # So short a way back cannot miss, and the result is verified anyway.
-                    return Point(cost + slope.dot(trial - x), self._gains(trial), hessian)
-                trial_limits = self._limits(trial)
+                back = self._step(trial, flatness, ZERO, trial_limits, reach).way
+                trial_limits = self._limits(trial := self._moved(trial, back, units))
+            move = plus(trial, -1, x)
             if settled and trial_limits.violation <= SLACK:
-                return Point(cost + slope.dot(trial - x), self._gains(trial), hessian)
+                return Point(cost + dot(slope, move), self._gains(trial), hessian)
             # 5. Pay for the response, and learn the curvature whether the step is kept or not.
-            move = trial - x
-            length = _longest(move / reach)
-            if (outcome := self._cost(trial)) is None:
-                radius *= _SHRINK_IF_UNSTABLE * min(length, 1)
+            length = max([abs(move[i]) / reach[i] for i in self.free])
+            astray = trial_limits.violation > max(violation, self._most_violation)
+            if astray or (there := self._tangent(trial)) is None:
+                radius *= _SHRINK_IF_ASTRAY * min(length, 1)
                 continue
-            turned = (trial_limits.jacobian - limits.jacobian).take(chosen, axis=1).dot(multipliers)
-            hessian = updated_curvature(hessian, move, outcome[1] - slope + turned)
+            change = _turned(plus(there.slope, -1, slope), multipliers, limits, trial_limits)
+            hessian = updated_curvature(hessian, move, change)
             # 6. Keep the step if the merit fell, and resize the trust region.
-            gained = cost - outcome[0] + penalty * (violation - trial_limits.violation)
+            gained = cost - there.cost + penalty * (violation - trial_limits.violation)
             if gained <= 0:
-                tangents.append(_CostPlane(trial, *outcome))
+                if not self.excess_only:
+                    tangents.append(there)
                 radius *= _SHRINK_IF_WORSE * min(length, 1)
                 continue
             if tangents:
-                tangents.append(_CostPlane(x, cost, slope))
-            x, (cost, slope), limits = trial, outcome, trial_limits
-            travelled += length * radius
+                tangents.append(here)
+            here, limits = there, trial_limits
+            travelled += length * radius * caution
             if gained > _GOOD_STEP * promised:
                 radius = min(1.0, _GROW * radius)
             if travelled > _RESCALE_AFTER:  # scale and curvature are out of date
-                units, travelled = self._units(x), 0.0
-                hessian = np.diag(np.minimum(units**-2.0, hessian.diagonal()))
-        if limits.violation > SLACK and (best is None or cost < best.log_cost):
-            # At a kink of the cost the steps can die out just outside a bound.
-            for _ in range(_LAST_CORRECTIONS):
-                back = self._step(x, np.diag(units**-2.0), 0 * slope, limits, units / 2)[0]
-                limits = self._limits(x := self._moved(x, back, units))
-            outcome = self._cost(x) if limits.violation <= SLACK else None
-            if outcome and (best is None or outcome[0] < best.log_cost):
-                return Point(outcome[0], self._gains(x), hessian)
-        return best
+                units, travelled = self._units(trial), 0.0
+                hessian = tuple(_along(i, min(units[i] ** -2, hessian[i][i])) for i in range(3))
+        # At a kink of the cost the steps can die out just off a bound, on either side of it.
+        outside = limits.violation > SLACK
+        if outside or tangents:
+            there = self._onto_bounds(here.x, units, outside)
+            if there and (outside or there.cost < here.cost):
+                here, outside = there, False
+        return None if outside else Point(here.cost, self._gains(here.x), hessian)
 
-    def _across_kink(
-        self,
-        here: _CostPlane,
-        tangents: Iterable[_CostPlane],
-        step: np.ndarray,
-        hessian: np.ndarray,
-        limits: _Limits,
-        reach: np.ndarray,
-    ) -> tuple[np.ndarray, float]:
-        """The step and the cost's rise, if an earlier tangent lies higher there than today's.
+    def _onto_bounds(self, x: Vector, units: Vector, outside: bool) -> _Tangent | None:
+        """From outside by the shortest way; from just inside by raising all gains alike."""
+        limits, flatness = self._limits(x), tuple(_along(i, units[i] ** 2) for i in range(3))
+        for attempt in range(_LAST_CORRECTIONS):
+            if outside:
+                way = self._step(x, flatness, ZERO, limits, [unit / 2 for unit in units]).way
+            else:
+                ray = x[0], float(self._integral), x[2], 0.0
+                rates = [(room, dot(row, ray)) for row, room in limits.constraints]
+                rise = min([room / rate for room, rate in rates if rate > 0], default=math.inf)
+                if not attempt and not 1e-5 < rise < _STRAIGHT:
+                    return None
+                way = plus(ZERO, min(rise, _STRAIGHT), ray)
+            limits = self._limits(x := self._moved(x, way, units))
+        return self._tangent(x) if limits.violation <= SLACK else None
 
-        The IAE has a kink where a lobe of the error is born, and an optimum often lies in one. A
-        curvature cannot describe that, but the higher of two tangents can.
-        """
+    def _beside(self, x: Vector, other: Point, units: Vector) -> bool:
+        there = self._variables(other.gains)
+        # Beside a resonance the units are tiny, and the gains themselves are fairer.
+        return all(
+            abs(there[i] - x[i]) < _SAME_OPTIMUM * max(units[i], share * abs(there[i]))
+            for i, share in enumerate((_GAIN_SHARE, 0, _GAIN_SHARE))
+        )
 
-        def above(other: _CostPlane, step: np.ndarray) -> float:
-            # The cost need not be convex, so a tangent from afar is trusted to come only so near.
-            way = here.x - other.x
-            drop = max(
-                here.cost - other.cost - other.slope.dot(way),
-                _DISTRUST * abs(other.slope - here.slope).dot(abs(way)),
-            )
-            return float((other.slope - here.slope).dot(step) - drop)
+    def _usual_curvature(self, units: Vector) -> Matrix:
+        def entry(i: int, j: int) -> float:
+            coupled = i == j or (i in self.free and j in self.free)
+            return coupled * _USUAL_CURVATURE[i][j] / (units[i] * units[j])
 
-        other = max(tangents, key=lambda other: above(other, step))
-        if (near := above(other, step)) > 0:
-            far_step = self._step(here.x, hessian, other.slope, limits, reach)[0]
-            step = step + (far_step - step) * near / (near - min(above(other, far_step), 0.0))
-        return step, float(here.slope.dot(step)) + max(above(other, step), 0.0)
+        return tuple((entry(i, 0), entry(i, 1), entry(i, 2), 0.0) for i in range(3))
 
-    def _usual_curvature(self, units: np.ndarray) -> np.ndarray:
-        scaled = self._selection / units[:, None]
-        return scaled.dot(_USUAL_CURVATURE).dot(scaled.T)
+    def _units(self, x: Vector) -> Vector:
+        kp, _, kd = self.spectrum.natural_steps(self._gains(x))
+        return kp, 1.0, kd, 1.0
 
-    def _units(self, x: np.ndarray) -> np.ndarray:
-        kp, _, kd = self.spectrum.natural_steps(self._gains(x)).tolist()
-        return self._selection.dot([kp, 1.0, kd, 1.0])
+    def _variables(self, gains: Gains) -> Vector:
+        kp, ki, kd = gains
+        return kp, math.log(ki) if self._integral and ki else 0.0, kd * self._derivative, 0.0
 
-    def _variables(self, gains: np.ndarray) -> np.ndarray:
-        kp, ki, kd = gains.tolist()
-        return self._selection.dot([kp, math.log(ki) if ki else 0.0, kd, 0.0])
+    def _gains(self, x: Vector) -> Gains:
+        return x[0], math.exp(x[1]) * self._integral, x[2]
 
-    def _gains(self, x: np.ndarray) -> np.ndarray:
-        gains = x.dot(self._selection)[:3]
-        gains[1] = math.exp(gains[1]) if 1 in self.free else 0.0
-        return gains
-
-    def _moved(self, x: np.ndarray, step: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def _moved(self, x: Vector, way: Vector, units: Vector) -> Vector:
         """A variable that comes within rounding of its floor lands on it exactly."""
-        moved = x + step
-        return np.where(moved - self._floor <= 1e-10 * units, self._floor, moved)
+        moved = list(x)
+        if abs(way[1]) < _STRAIGHT:  # so that a short step that scales all gains keeps their ratios
+            way = way[0], math.log1p(way[1]), way[2], way[3]
+        for i in self.free:
+            above = x[i] + way[i] - self._floor[i] > 1e-10 * units[i]
+            moved[i] = x[i] + way[i] if above else self._floor[i]
+        return moved[0], moved[1], moved[2], moved[3]
 
-    def _by_variables(self, slopes: np.ndarray, gains: np.ndarray) -> np.ndarray:
-        """From derivatives by the gains, along the first axis, to those by the variables."""
-        chain = self._selection[:, :3].copy()
-        chain[1:2, 1] *= gains[1]
-        return chain.dot(slopes)
-
-    def _cost(self, x: np.ndarray) -> tuple[float, np.ndarray] | None:
+    def _tangent(self, x: Vector) -> _Tangent | None:
         gains = self._gains(x)
-        if not any(gains.tolist()) or (outcome := self.objective(gains)) is None:
+        if not any(gains) or (outcome := self.objective(gains)) is None:
             return None
         if self.excess_only:
-            return float(x[-1]), self._selection[:, 3]
-        return outcome[0], self._by_variables(outcome[1], gains)
+            return _Tangent(x, x[3], _along(3, 1.0))
+        cost, (by_kp, by_ki, by_kd) = outcome
+        return _Tangent(x, cost, (by_kp, by_ki * gains[1], by_kd * self._derivative, 0.0))
 
-    def _limits(self, x: np.ndarray) -> _Limits:
+    def _limits(self, x: Vector) -> _Limits:
         gains = self._gains(x)
-        heights, slopes = self.spectrum.log_peaks(gains, self.kinds)
-        heights -= self.log_bounds
-        values, jacobian = heights.ravel(), self._by_variables(slopes, gains)
-        if self.excess_only:
-            values, jacobian[-1] = values - x[-1], -1.0
-        for row in self.held:
-            top = row * heights.shape[1] + heights[row].argmax()
-            values = np.append(values, -values[top] - SLACK)
-            jacobian = np.hstack([jacobian, -jacobian[:, top, None]])
-        # Levelling off keeps bands that are far from their bound from steering the step.
-        level = np.tanh(values / 2)
-        return _Limits(
-            2 * level, jacobian * (1 - level * level), max(2 * level.item(level.argmax()), 0.0)
-        )
+        peaks = self.spectrum.peaks(gains, self.bounds, self.excess_only or bool(self.held))
+        constraints, violation = [], 0.0
+        values = [(peak.log_height - self._log_bounds[peak.kind] - x[3], peak, 1) for peak in peaks]
+        for kind in self.held:
+            value, top, _ = max(entry for entry in values if entry[1].kind == kind)
+            values.append((-value - SLACK, top, -1))
+        for value, peak, sign in values:
+            # Levelling off keeps peaks that are far from their bound from steering the step.
+            level = math.tanh(value / 2)
+            share, (by_kp, by_ki, by_kd) = sign * (1 - level * level), peak.slope
+            by_ki, by_kd = by_ki * gains[1], by_kd * self._derivative
+            row = share * by_kp, share * by_ki, share * by_kd, -share * self.excess_only
+            constraints.append((row, -2 * level))
+            violation = max(violation, 2 * level)
+        return _Limits([peak for _, peak, _ in values], constraints, violation)
 
     def _step(
         self,
-        x: np.ndarray,
-        hessian: np.ndarray,
-        slope: np.ndarray,
+        x: Vector,
+        flatness: Matrix,
+        slope: Vector,
         limits: _Limits,
-        reach: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        """The step, the constraints in reach, their multipliers, and the share of the violation
-        that the step can remove."""
-        values, jacobian, violation = limits
-        bands = len(values) - len(self.held)
-        chosen = (reach.dot(abs(jacobian)) > -values)[:bands].nonzero()[0]
-        downwards = np.minimum(reach, x - self._floor)
+        reach: list[float],
+        kinks: Sequence[Constraint] = (),
+    ) -> _Step:
+        """The best step that removes the violation, or else as much of it as can be."""
+        peaks, constraints, violation = limits
+        others = list(kinks)
+        for i in self.free:
+            room = min(reach[i], x[i] - self._floor[i]) / reach[i]
+            others += (_along(i, 1 / reach[i]), 1.0), (_along(i, -1 / reach[i]), room)
+        if kinks:
+            slope = (*slope[:3], 1.0)
+        count = len(constraints) - len(self.held)
         for repaired in (1.0, 0.5, 0.2, 0.05, 0.01):
             allowed = (1 - repaired) * violation
-            while solution := quadratic_program(
-                hessian,
-                slope,
-                np.concatenate([jacobian.take(chosen, axis=1), self._box], axis=1),
-                np.concatenate([allowed - values[chosen], reach, downwards]),
-            ):
-                # A peak is held up only once the step would let all of its kind fall. Holding it
-                # always would trap the search where one peak takes over from another.
+            eased = [(row, room + allowed) for row, room in constraints] if allowed else constraints
+            # A peak is held up only once the step would let all of its kind fall. Holding it
+            # always would trap the search where one peak takes over from another.
+            chosen = eased[:count] + [(ZERO, 0.0)] * len(self.held)
+            while solution := quadratic_program(flatness, slope, chosen + others):
+                way, multipliers = solution
                 fallen = [
-                    index
-                    for index, row in enumerate(self.held, bands)
-                    if index not in chosen
-                    and self._highest(limits, solution[0], row) < -SLACK - allowed
+                    i
+                    for i, kind in enumerate(self.held, count)
+                    if chosen[i][0] is ZERO
+                    and all(
+                        dot(row, way) - room < -SLACK - allowed
+                        for peak, (row, room) in zip(peaks, constraints[:count], strict=False)
+                        if peak.kind == kind
+                    )
                 ]
                 if not fallen:
-                    return solution[0], chosen, solution[1][: len(chosen)], repaired
-                chosen = np.append(chosen, fallen)
-        return 0 * reach, chosen, np.zeros(len(chosen)), 0.0
-
-    def _highest(self, limits: _Limits, step: np.ndarray, row: int) -> float:
-        after = (limits.values + step.dot(limits.jacobian))[: -len(self.held)]
-        return float(after.reshape(len(self.kinds), -1)[row].max())
+                    binding = {i: price for i, price in multipliers.items() if i < len(peaks)}
+                    return _Step(way, dot(slope, way), binding, repaired)
+                for i in fallen:
+                    chosen[i] = eased[i]
+        return _Step(ZERO, 0.0, {}, 0.0)
 
 
-@cache
-def _layout(free: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-    """The free variables' rows among all four, their box, which are gains, and their reach."""
-    selection, axes = np.eye(4)[list(free)], np.eye(len(free))
-    return selection, np.hstack([axes, -axes]), selection @ [1, 0, 1, 0], selection @ _LONGEST_STEP
+def _kinks(here: _Tangent, tangents: Iterable[_Tangent]) -> list[Constraint]:
+    """Constraints that make the fourth variable the most by which a tangent lies above today's.
+
+    The IAE has a kink where a lobe of the error is born, and an optimum often lies in one. A
+    curvature cannot describe that, but the highest of several tangents can.
+    """
+    kinks = []
+    for other in tangents:
+        way, turn = plus(here.x, -1, other.x), plus(other.slope, -1, here.slope)
+        # The cost need not be convex, so a tangent from afar is trusted to come only so near.
+        least = _DISTRUST * sum([abs(a * b) for a, b in zip(turn, way, strict=True)])
+        drop = here.cost - other.cost - dot(other.slope, way)
+        kinks.append(((*turn[:3], -1.0), max(drop, least)))
+    return kinks
 
 
-def _longest(step: np.ndarray) -> float:
-    return max(map(abs, step.tolist()))
+def _turned(change: Vector, multipliers: dict[int, float], old: _Limits, new: _Limits) -> Vector:
+    """From the change in the cost's slope to that in the Lagrangian's."""
+    for i, price in multipliers.items():
+        (kind, node, *_), row = old.peaks[i], old.constraints[i][0]
+        moved, nearest = min(
+            [(abs(peak.node - node), j) for j, peak in enumerate(new.peaks) if peak.kind == kind],
+            default=(_SAME_PEAK, 0),
+        )
+        if moved < _SAME_PEAK:
+            later = new.constraints[nearest][0]
+            sign = (
+                -1 if old.peaks.index(old.peaks[i]) < i else 1
+            )  # a peak's second place holds it up
+            change = plus(plus(change, price * sign, later), -price, row)
+    return change
+
+
+def _size(hessian: Matrix, way: Vector) -> float:
+    return dot(way, times(hessian, way))
+
+
+def _along(axis: int, size: float) -> Vector:
+    if axis < 2:
+        return (0.0, size, 0.0, 0.0) if axis else (size, 0.0, 0.0, 0.0)
+    return (0.0, 0.0, size, 0.0) if axis == 2 else (0.0, 0.0, 0.0, size)

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +18,9 @@ from ...models import PID, PidlibError, Plant
 from ...models.errors import NoFiniteOptimum
 from ...models.plant import is_biproper
 from ...models.polynomials import in_left_half_plane
-from .bounds import Bounds, Spectrum
-from .descent import SLACK, Descent, Point
+from .bounds import Bounds, Gains, Spectrum
+from .descent import SLACK, Cost, Descent, Point, by_cost
+from .spectral import Sketch
 from .starts import MIXED_SIGNS, ONE_SIGN, Signs, is_plain, scan
 
 # Enough for the search; the cost that is reported comes from `Loop`.
@@ -25,14 +28,22 @@ _RESOLUTION = Resolution(points=10)
 _TOLERANCE = 1e-6
 _DIED_OUT = died_out(_TOLERANCE)
 _SHORT = 2**12  # pieces; a loop that rings for longer is not worth following
-_NO_SLOPE = np.zeros(3)
+_NO_SLOPE = (0.0, 0.0, 0.0)
 _NO_INTEGRAL, _SOME_INTEGRAL = 1e-6, 0.03  # ki over kp, at the crossover
+_LIKENESS = 2e-5  # the error of a sketched cost up to which its optimum is the true one's too
 _NAMES = ("Ms", "Mt", "Mks")
 
 
 class Optimum(NamedTuple):
     point: Point
     loop: Loop
+
+
+def cost(loop: Loop, factors: tuple[float, float] | None) -> float:
+    if factors is None:
+        return 1 / abs(loop.pid.ki) if loop.pid.ki and loop.stable else math.inf
+    servo, load = factors
+    return (servo and servo * loop.iae("output")) + (load and load * loop.iae("input"))
 
 
 class Problem:
@@ -45,7 +56,7 @@ class Problem:
         tf: float,
         factors: tuple[float, float] | None,
         held: tuple[int, ...],
-        tightest: float,
+        tightest: Bounds,
         any_sign: bool = False,
     ) -> None:
         self.plant, self.name, self.factors, self.held = plant, name, factors, held
@@ -61,25 +72,38 @@ class Problem:
         self._max_length, self.any_sign = _SHORT, any_sign
         mixed = [signs for signs in MIXED_SIGNS if any_sign and (derivative or signs[2] > 0)]
         self._last: tuple[list[float | None], Any] = [], None
+        self._plain = is_plain(plant)
         self._signs = [ONE_SIGN, *mixed]
         # Where one piece fills the delay, `Loop`'s finer map costs no more and is built only once.
         self._resolution = _RESOLUTION if len(mesh(self.form, 0)) > 1 else Resolution()
         self.spectrum = Spectrum(plant, self.tf, self.sign, tightest)
+        self._sketch: Sketch | None = None
+        self._sketching = factors is not None
 
-    def _loop(self, gains: np.ndarray) -> OpenLoop:
-        return OpenLoop(self.form, tuple((self.sign * gains).tolist()))
+    def _loop(self, gains: Gains) -> OpenLoop:
+        return OpenLoop(self.form, self._signed(gains))
 
-    def _stability_only(self, gains: np.ndarray) -> tuple[float, np.ndarray] | None:
-        return (0.0, _NO_SLOPE) if is_stable(self._loop(gains)) else None
+    def _signed(self, gains: Sequence[float]) -> Gains:
+        return self.sign * gains[0], self.sign * gains[1], self.sign * gains[2]
 
-    def log_cost(self, gains: np.ndarray, gradient: bool = True) -> tuple[float, np.ndarray] | None:
+    def _stability_only(self, gains: Gains) -> Cost:
+        return (0.0, _NO_SLOPE) if self._stable(gains) else None
+
+    def _stable(self, gains: Gains) -> bool:
+        return is_stable(self._loop(gains))
+
+    def log_cost(self, gains: Gains, gradient: bool = True) -> Cost:
+        if self._sketching and self.factors:
+            self._sketch = self._sketch or Sketch(self.spectrum, self.factors, gains)
+            if outcome := self._sketch.log_cost(gains, gradient, partial(self._stable, gains)):
+                return outcome
         loop = self._loop(gains)
         # Along a search most loops show that they are stable by dying out at once.
         stable = None if self.factors and loop.delay else is_stable(loop)
         if stable is False:
             return None
         if self.factors is None:
-            return -math.log(gains[1]), np.array([0, -1 / gains[1], 0])
+            return -math.log(gains[1]), (0.0, -1 / gains[1], 0.0)
 
         def stop(amplitude: list[float], area: list[float], time: float) -> bool:
             nonlocal stable
@@ -95,12 +119,12 @@ class Problem:
         if not gradient:
             parts = (f * iae(loop, curves, signal) for signal, f in enumerate(self.factors) if f)
             return math.log(sum(parts)), _NO_SLOPE
-        cost, slope = weighted_iae(loop, curves, self.factors)
-        return math.log(cost), slope * (self.sign / cost)
+        total, slope = weighted_iae(loop, curves, self.factors)
+        return math.log(total), self._signed([part / total for part in slope])
 
-    def _remembered(self, gains: np.ndarray) -> tuple[float, np.ndarray] | None:
+    def _remembered(self, gains: Gains) -> Cost:
         """`log_cost`. A search often begins at the point that was simulated last."""
-        kp, ki, kd = gains.tolist()
+        kp, ki, kd = gains
         key = [kp, math.log(ki) if ki else None, kd]  # as the search holds them
         if key != self._last[0]:
             self._last = key, self.log_cost(gains)
@@ -114,19 +138,19 @@ class Problem:
             points += filter(None, [self._descend(bounds, start, known=points)])
         if points and self.integral_may_vanish:
             # The cost is flat in log ki where ki is small, so the search crosses that neither way.
-            best, first = min(points, key=_by_cost).gains, starts[0].gains
+            best, first = min(points, key=by_cost).gains, starts[0].gains
             for gains, share in (
                 (first, _SOME_INTEGRAL),
                 (best, _NO_INTEGRAL),
                 (first, _NO_INTEGRAL),
             ):
                 ki = share / _NO_INTEGRAL * self._least_ki(gains)
-                start = Point(math.inf, np.array([gains[0], ki, gains[2]]))
+                start = Point(math.inf, (gains[0], ki, gains[2]))
                 points += filter(None, [self._descend(bounds, start, known=points)])
-        for point in sorted(points, key=_by_cost):
+        for point in sorted(points, key=by_cost):
             if known and point is known.point:
                 return known
-            if solution := self._verified(bounds, point):
+            if solution := self._finished(bounds, point):
                 return solution
         relation = ", ".join(
             f"{_NAMES[kind]} {'=' if kind in self.held else '≤'} {bound:g}"
@@ -138,7 +162,19 @@ class Problem:
     def follow(self, bounds: Bounds, start: Point) -> Optimum | None:
         """The optimum that a search from that of a neighbouring problem leads to."""
         point = self._descend(bounds, start)
-        return None if point is None else self._verified(bounds, point)
+        return None if point is None else self._finished(bounds, point)
+
+    def _finished(self, bounds: Bounds, point: Point) -> Optimum | None:
+        """The verified optimum. Where the sketch was no likeness, the search goes on without it."""
+        found = self._verified(bounds, point)
+        if not (self._sketch and self.factors):
+            return found
+        with suppress(PidlibError):
+            exact = math.log(cost(found.loop, self.factors)) if found else math.inf
+            if found and abs(exact - found.point.log_cost) < _LIKENESS:
+                return found
+        self._sketching, self._sketch, self._last = False, None, ([], None)
+        return self.follow(bounds, point) or found
 
     @property
     def integral_may_vanish(self) -> bool:
@@ -149,13 +185,11 @@ class Problem:
     def integral_vanishes(self, solution: Optimum) -> bool:
         return bool(solution.point.gains[1] < 30 * self._least_ki(solution.point.gains))
 
-    def _least_ki(self, gains: np.ndarray) -> float:
+    def _least_ki(self, gains: Gains) -> float:
         """Where the integral may vanish, a ki that is as good as zero at the crossover."""
         if not self.integral_may_vanish:
             return 0.0
-        spectrum = self.spectrum
-        above = (abs(spectrum.loop(gains)) > 1).nonzero()[0]
-        return _NO_INTEGRAL * max(abs(gains[0]) * spectrum.w[above.max(initial=0)], gains[1])
+        return _NO_INTEGRAL * max(abs(gains[0]) * self.spectrum.last_above(gains, 1), gains[1])
 
     def _descend(
         self, bounds: Bounds, start: Point, margin: float = 0.0, known: Sequence[Point] = ()
@@ -179,8 +213,7 @@ class Problem:
         for _ in range(5):
             if point is None:
                 break
-            kp, ki, kd = (self.sign * point.gains).tolist()
-            loop = Loop(self.plant, PID(kp, ki, kd, self.tf))
+            loop = Loop(self.plant, PID(*self._signed(point.gains), self.tf))
             if self.spectrum.proves(point.gains, bounds) and loop.stable:
                 return Optimum(point, loop)
             excess = max(
@@ -201,7 +234,7 @@ class Problem:
         return [Point(math.inf, self._feasible(bounds))]
 
     def _scanned(self, bounds: Bounds, signs: Signs) -> list[Point]:
-        plain = is_plain(self.plant)
+        plain = self._plain
         # How many of the scan's best are simulated, and from how many of those a search starts.
         if not plain:
             tried, kept = 12, 3
@@ -215,7 +248,7 @@ class Problem:
         found = scan(self.spectrum, scanned, self.free, 3 if plain else 5, signs)
         estimate = found.least_iae @ self.factors if self.factors else 1 / found.gains[:, 1]
         points = []
-        for gains in found.gains[np.argsort(estimate)[:40]]:
+        for gains in map(tuple, found.gains[np.argsort(estimate)[:40]].tolist()):
             # A lone start is sure to be searched from, so its gradient will be needed.
             outcome = self._remembered(gains) if tried == 1 else self.log_cost(gains, False)
             if outcome:
@@ -223,17 +256,17 @@ class Problem:
             if len(points) == tried:
                 break
         starts: list[Point] = []
-        for point in sorted(points, key=_by_cost):
+        for point in sorted(points, key=by_cost):
             if len(starts) == kept:
                 break
             if all(self._far_apart(point.gains, other.gains) for other in starts):
                 starts.append(point)
         return starts
 
-    def _far_apart(self, a: np.ndarray, b: np.ndarray) -> bool:
-        return bool((abs(a - b) / self.spectrum.natural_steps(b)).max() > 0.1)
+    def _far_apart(self, a: Gains, b: Gains) -> bool:
+        return bool((abs(np.subtract(a, b)) / self.spectrum.natural_steps(b)).max() > 0.1)
 
-    def _feasible(self, bounds: Bounds) -> np.ndarray:
+    def _feasible(self, bounds: Bounds) -> Gains:
         """Work down to the bounds from looser ones, or report how far one can get."""
         descent = Descent(
             self.spectrum,
@@ -249,10 +282,11 @@ class Problem:
             gains = np.vstack(
                 [scan(self.spectrum, looser, self.free, 7, s).gains for s in self._signs]
             )
-            sample = gains[:: len(gains) // 60 + 1]
+            sample = map(tuple, gains[:: len(gains) // 60 + 1].tolist())
             stable = [start for start in sample if is_stable(self._loop(start))]
             stable.sort(key=descent.excess)
-            points += filter(None, map(descent.run, stable[:3]))
+            for start in stable[:3]:
+                points += filter(None, [descent.run(start, known=points)])
             if points:
                 break
         else:
@@ -261,7 +295,7 @@ class Problem:
                 f"No {self.name}{kind} was found that stabilises this plant, "
                 "so no Ms can be reached. Check the model's unstable poles against its delay."
             )
-        best = min(points, key=_by_cost)
+        best = min(points, key=by_cost)
         if best.log_cost < 0:
             return best.gains
         limits = [(name, b) for name, b in zip(_NAMES, bounds, strict=True) if math.isfinite(b)]
@@ -284,10 +318,6 @@ class Problem:
                 "lags, more gain is always better. Add the delay or the fast lags that were left "
                 "out (half a sampling interval at least), or bound the noise gain with mks."
             )
-
-
-def _by_cost(point: Point) -> float:
-    return point.log_cost
 
 
 def _rounded_up(value: float) -> str:

@@ -1,73 +1,127 @@
-"""The quadratic model of one step: its curvature, and its minimum under linear constraints."""
+"""The quadratic model of one step: its curvature, and its minimum under linear constraints.
 
-import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
-from scipy.optimize import nnls
+Vectors are tuples of four floats: at this size NumPy's call overhead is many times the arithmetic.
+"""
 
+from collections.abc import Sequence
+
+Vector = tuple[float, float, float, float]
+Matrix = tuple[Vector, ...]  # symmetric; the first three rows, as the fourth is (0, 0, 0, 1)
+Constraint = tuple[Vector, float]  # a row, and the most that its product with the step may be
+
+ZERO: Vector = (0.0, 0.0, 0.0, 0.0)
 _MET = 1e-12  # an excess over a linear constraint that is only rounding
+_PARALLEL = 1e-11  # the squared sine of an angle that is only rounding
+_MOST_PIVOTS = 40
 
 
-def updated_curvature(hessian: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.ndarray:
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
+
+
+def plus(a: Vector, factor: float, b: Vector) -> Vector:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2], a[3] + factor * b[3]
+
+
+def times(matrix: Matrix, v: Vector) -> Vector:
+    (a, b, c, _), (_, d, e, _), (_, _, f, _) = matrix
+    x, y, z, last = v
+    return a * x + b * y + c * z, b * x + d * y + e * z, c * x + e * y + f * z, last
+
+
+def inverse(matrix: Matrix) -> Matrix:
+    """By the factors L D Lᵀ, whose pivots are kept positive against rounding."""
+    (a, b, c, _), (_, d, e, _), (_, _, f, _) = matrix
+    p, q = b / a, c / a
+    second = max(d - p * b, 1e-12 * d)
+    r = (e - p * c) / second
+    third, s = max(f - q * c - r * r * second, 1e-12 * f), p * r - q
+    ab, ac, bc = -p / second - s * r / third, s / third, -r / third
+    return (
+        (1 / a + p * p / second + s * ac, ab, ac, 0.0),
+        (ab, 1 / second - r * bc, bc, 0.0),
+        (ac, bc, 1 / third, 0.0),
+    )
+
+
+def updated_curvature(hessian: Matrix, move: Vector, change: Vector) -> Matrix:
     """Powell's damped BFGS update, which keeps the matrix positive definite."""
-    image = hessian.dot(move)
-    expected, seen = float(move.dot(image)), float(move.dot(change))
+    move = (*move[:3], 0.0)
+    image = times(hessian, move)
+    expected, seen = dot(move, image), dot(move, change)
     if not expected > 1e-14:
         return hessian
     if seen < 0.2 * expected:
         share = 0.8 * expected / (expected - seen)
-        change, seen = share * change + (1 - share) * image, 0.2 * expected
-    both = np.array([change, image])
-    updated = hessian + (both.T * (1 / seen, -1 / expected)).dot(both)
-    updated.ravel()[:: len(move) + 1] *= 1 + 1e-10
-    return updated
+        change, seen = plus(image, share, plus(change, -1, image)), 0.2 * expected
+    return tuple(
+        plus(plus(row, change[i] / seen, change), -image[i] / expected, image)
+        for i, row in enumerate(hessian)
+    )
 
 
 def quadratic_program(
-    hessian: np.ndarray, slope: np.ndarray, columns: np.ndarray, room: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Minimise slope·d + d·hessian·d/2 with d·columns ≤ room; None if nothing meets that.
+    flatness: Matrix, slope: Vector, constraints: Sequence[Constraint]
+) -> tuple[Vector, dict[int, float]] | None:
+    """The least of slope·d + d·H·d/2, where `flatness` is H's inverse, and the multipliers of the
+    constraints that bind; None if no d meets them all.
 
-    A change of variables makes it a least-distance problem, whose dual is non-negative least
-    squares (Lawson and Hanson, Solving Least Squares Problems, chapter 23).
+    This is the dual active-set method of Goldfarb and Idnani (1983).
     """
-    factor, failed = dpotrf(hessian, 1)
-    if failed:
-        return None
-    whiten = dtrtri(factor, 1)[0]
-    pull, normals = whiten.dot(slope), whiten.dot(columns)
-    excess = -pull.dot(normals) - room  # at the unconstrained minimum
-    multipliers = _if_few_are_active(normals, excess)
-    if multipliers is None:
-        system = np.concatenate([-normals, excess[None]])
-        sizes = np.sqrt(np.vecdot(system.T, system.T)) + 1e-300
-        try:
-            dual, residual = nnls(system / sizes, np.eye(len(system))[-1])
-        except (RuntimeError, ValueError):
+    step, basis, entering = plus(ZERO, -1, times(flatness, slope)), _Basis(flatness), None
+    multipliers: dict[int, float] = {}
+    for _ in range(_MOST_PIVOTS):
+        # 1. Take the constraint that is broken most.
+        if entering is None:
+            excess, price, (w, x, y, z) = _MET, 0.0, step
+            for i, ((a, b, c, d), room) in enumerate(constraints):
+                if (over := a * w + b * x + c * y + d * z - room) > excess and i not in multipliers:
+                    excess, entering = over, i
+            if entering is None:
+                return step, multipliers
+        # 2. Raise its price until it is met, or until that of another has fallen to zero.
+        row = constraints[entering][0]
+        way, gain, shares = basis.split(row)
+        rise, leaving = excess / gain if gain else None, None
+        for (i, multiplier), share in zip(multipliers.items(), shares, strict=True):
+            if share > 0 and (rise is None or multiplier < rise * share):
+                rise, leaving = multiplier / share, i
+        if rise is None:
             return None
-        if residual < 1e-5:
-            return None
-        multipliers = dual / (sizes * residual**2)
-    return -(normals.dot(multipliers) + pull).dot(whiten), multipliers
+        for i, share in zip(multipliers, shares, strict=True):
+            multipliers[i] -= rise * share
+        step, excess, price = plus(step, -rise, way), excess - rise * gain, price + rise
+        # 3. Let the one in, or the other out.
+        if leaving is None:
+            basis.add(way, gain, shares)
+            multipliers[entering], entering = price, None
+        else:
+            del multipliers[leaving]
+            basis = _Basis(flatness)
+            for i in multipliers:
+                basis.add(*basis.split(constraints[i][0]))
+    return None
 
 
-def _if_few_are_active(normals: np.ndarray, excess: np.ndarray) -> np.ndarray | None:
-    """The multipliers, if meeting the worst one or two constraints meets all, as it mostly does."""
-    multipliers, i = np.zeros(len(excess)), excess.argmax()
-    if excess[i] <= 0:
-        return multipliers
-    along_i = normals[:, i].dot(normals)
-    if not (ii := along_i.item(i)) > 0:
-        return None
-    multipliers[i] = first = excess.item(i) / ii
-    left = excess - first * along_i
-    left[i] = 0
-    if left[j := left.argmax()] <= _MET:
-        return multipliers
-    along_j = normals[:, j].dot(normals)
-    ij, jj = along_i.item(j), along_j.item(j)
-    if not (across := jj - ij * ij / ii) > 1e-8 * jj:
-        return None
-    second = left.item(j) / across
-    multipliers[i], multipliers[j] = first - second * ij / ii, second
-    left -= second * (along_j - ij / ii * along_i)
-    return multipliers if multipliers[i] >= 0 and left[left.argmax()] <= _MET else None
+class _Basis:
+    """The binding constraints, made orthogonal in the metric of the curvature."""
+
+    def __init__(self, flatness: Matrix) -> None:
+        self._flatness = flatness
+        self._ways: list[tuple[Vector, float]] = []
+        self._duals: list[Vector] = []  # each moves its own constraint by one, and no other
+
+    def split(self, row: Vector) -> tuple[Vector, float, list[float]]:
+        """The way that moves this row and none of theirs, by how much, and its shares in theirs."""
+        way = whole = times(self._flatness, row)
+        for other, gain in self._ways:
+            way = plus(way, -dot(other, row) / gain, other)
+        if not (gain := dot(way, row)) > _PARALLEL * dot(whole, row):
+            way, gain = ZERO, 0.0
+        return way, gain, [dot(dual, row) for dual in self._duals]
+
+    def add(self, way: Vector, gain: float, shares: list[float]) -> None:
+        gain = gain or 1.0
+        self._ways.append((way, gain))
+        duals = zip([*self._duals, ZERO], [*shares, -1.0], strict=True)
+        self._duals = [plus(dual, -share / gain, way) for dual, share in duals]

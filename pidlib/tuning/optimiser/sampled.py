@@ -1,5 +1,6 @@
 """The optimisation problem of a loop that samples, with its peaks taken on the unit circle."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.discrete.digital import PRESENT_SHARE, per_sample
+from ...analysis.discrete.digital import PRESENT_SHARE
 from ...analysis.discrete.pulse import gain_crossovers, sampled_plant
 from ...analysis.discrete.samples import circle
 from ...analysis.sampled import SampledLoop, continuous_equivalent, loop_pulse
 from ...models import PID
-from .bounds import Bounds, Spectrum
-from .descent import Point
+from .bounds import Bounds, Gains, Spectrum
+from .descent import Cost, Point
 from .problem import Optimum, Problem
+from .spectral import Window
 
 _FINE = 0.03  # radians a sample at the crossover, below which the continuous IAE guides as well
 _MOST_SAMPLES = 2**14
@@ -25,11 +27,13 @@ _GRID_ERROR = 1e-4  # of a peak
 class _SampledSpectrum(Spectrum):
     """`Spectrum` up to the Nyquist frequency, for the plant, filter and law of `loop`."""
 
-    def __init__(self, loop: SampledLoop, like: Problem, tightest: float) -> None:
+    def __init__(self, loop: SampledLoop, like: Problem, tightest: Bounds) -> None:
         self._held = sampled_plant(loop.plant, loop.sample_time)[1]
-        self._h = h = loop.sample_time
-        terms = PID(kp=1), PID(ki=1), PID(kd=1, tf=loop.pid.tf)
-        self._laws = [per_sample(term, h, loop.integration) for term in terms]
+        self._h, self._tf, self._share = (
+            loop.sample_time,
+            loop.pid.tf,
+            PRESENT_SHARE[loop.integration],
+        )
         super().__init__(like.plant, like.tf, like.sign, tightest)
 
     def _grid(self, low: float, high: float) -> np.ndarray:
@@ -40,33 +44,37 @@ class _SampledSpectrum(Spectrum):
         nodes = np.unique(np.append(folded, np.linspace(0, nyquist, 30)).clip(low))
         return np.interp(np.linspace(0, len(nodes) - 1, len(w)), np.arange(len(nodes)), nodes)
 
-    def at(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        change = np.expm1(1j * w * self._h)  # z - 1
-        return self.sign * self._held(w * self._h), np.array([law(change) for law in self._laws])
+    def at(self, w: Any) -> tuple[Any, Any, Any]:
+        h, library = self._h, np if isinstance(w, np.ndarray) else cmath
+        change = 2j * library.sin(w * h / 2) * library.exp(0.5j * w * h)  # z - 1
+        integral, derivative = (
+            h * (self._share + 1 / change),
+            change / ((self._tf + h) * change + h),
+        )
+        return self.sign * self._held(w * h), integral, derivative
 
 
 class SampledProblem(Problem):
     """`Problem` for the plant, filter time, sample time and integration rule of `loop`."""
 
     def __init__(
-        self, loop: SampledLoop, name: str, factors: tuple[float, float], tightest: float
+        self, loop: SampledLoop, name: str, factors: tuple[float, float], tightest: Bounds
     ) -> None:
         like = continuous_equivalent(loop.plant, loop.pid, loop.sample_time, loop.integration)
         super().__init__(like.plant, name, like.pid.tf, factors, (), tightest)
         self.spectrum = _SampledSpectrum(loop, self, tightest)
-        self._template = loop
+        self._template, self._sketching = loop, False
         self._fine: bool | None = None
         self._samples = 2 ** math.ceil(math.log2(16 * loop.plant.delay / loop.sample_time + 256))
-        self._on_circle: dict[int, tuple[np.ndarray, ...]] = {}
+        self._windows: dict[int, Window] = {}
 
-    def _closed(self, gains: np.ndarray) -> Any:
-        kp, ki, kd = self.sign * gains
-        return replace(self._template, pid=PID(kp, ki, kd, self._template.pid.tf))
+    def _closed(self, gains: Gains) -> Any:
+        return replace(self._template, pid=PID(*self._signed(gains), self._template.pid.tf))
 
-    def _stability_only(self, gains: np.ndarray) -> tuple[float, np.ndarray] | None:
-        return (0.0, np.zeros(3)) if self._closed(gains).stable else None
+    def _stable(self, gains: Gains) -> bool:
+        return self._closed(gains).stable
 
-    def log_cost(self, gains: np.ndarray, gradient: bool = True) -> tuple[float, np.ndarray] | None:
+    def log_cost(self, gains: Gains, gradient: bool = True) -> Cost:
         loop = self._closed(gains)
         if not loop.stable:
             return None
@@ -76,37 +84,29 @@ class SampledProblem(Problem):
             self._fine = max(angles, default=0.0) < _FINE or self._samples > _MOST_SAMPLES
         if not self._fine:
             return self._summed(gains, gradient)
-        equivalent = np.eye(3)
-        equivalent[0, 1] = (PRESENT_SHARE[loop.integration] - 0.5) * loop.sample_time
-        outcome = super().log_cost(equivalent @ gains, gradient)
-        return outcome and (outcome[0], outcome[1] @ equivalent if gradient else outcome[1])
+        kp, ki, kd = gains
+        lead = (PRESENT_SHARE[loop.integration] - 0.5) * loop.sample_time
+        if (outcome := super().log_cost((kp + lead * ki, ki, kd), gradient)) is None:
+            return None
+        cost, (by_kp, by_ki, by_kd) = outcome
+        return cost, (by_kp, by_ki + lead * by_kp, by_kd)
 
-    def _summed(self, gains: np.ndarray, gradient: bool) -> tuple[float, np.ndarray] | None:
-        """The cost by inverse FFT. A tail that outlasts the samples wraps round, and so counts."""
-        h, factors = self._template.sample_time, np.array(self.factors)
-        samples = self._samples
+    def _summed(self, gains: Gains, gradient: bool) -> Cost:
+        """The cost as the sum over the samples."""
+        assert self.factors is not None
+        h, samples = self._template.sample_time, self._samples
         while True:
-            if samples not in self._on_circle:
-                angles = circle(samples)
-                self._on_circle[samples] = *self.spectrum.at(angles / h), -np.expm1(-1j * angles)
-            plant, terms, difference = self._on_circle[samples]
-            sensitivity = 1 / (1 + plant * (gains @ terms))
-            transforms = np.outer(factors, h * sensitivity / difference)
-            transforms[1] *= plant
-            errors = np.fft.irfft(transforms)
+            if samples not in self._windows:
+                step = -1 / np.expm1(-1j * circle(samples))
+                self._windows[samples] = Window(self.spectrum, self.factors, h, step)
+            errors = self._windows[samples].errors(gains)
             cost, late = abs(errors).sum(), abs(errors[:, samples // 2 : -samples // 4]).sum()
             if late < _LEFT_OVER * cost or samples >= _MOST_SAMPLES:
                 break
             samples *= 2
         if late > 0.1 * cost > 2 * abs(errors.sum(axis=1)).sum():  # it rings on and on
             return None
-        if not gradient:
-            return math.log(cost), np.zeros(0)
-        # By Parseval, each slope is an inner product with the transform of the errors' signs.
-        signs = np.fft.rfft(np.sign(errors)).conj() * (2 / samples)
-        signs[:, [0, -1]] /= 2
-        slopes = -terms @ ((transforms * signs).sum(axis=0) * plant * sensitivity)
-        return math.log(cost), slopes.real / cost
+        return self._windows[samples].log_cost(float(cost), np.sign(errors) if gradient else None)
 
     def _descend(
         self, bounds: Bounds, start: Point, margin: float = 0.0, known: Sequence[Point] = ()

@@ -45,22 +45,28 @@ def scan(
         near[:] = True
     near[:-1] |= near[1:]
     near[1:] |= near[:-1]
-    shape, gain = _free_gains(spectrum, shapes, thin[near], bounds)
+    shape, bottom, top = _free_gains(spectrum, shapes, thin[near], bounds)
 
-    gains = shapes[shape] * gain[:, None]
-    thin = thin[~spectrum.turning[thin]]
-    loops = spectrum.loops(gains, thin)
-    stable = _unstable_poles(spectrum, loops, 1 in free) == 0
+    # Take a gain near the top of each stretch that is stable.
+    thin, middle = thin[~spectrum.turning[thin]], np.sqrt(top * bottom)
+    gains = shapes[shape] * np.maximum(0.99 * top, middle)[:, None]
+    stable = _unstable_poles(spectrum, spectrum.loops(gains, thin), 1 in free) == 0
+    gains = gains[stable]
+    if min(bounds[:2]) >= 2:  # under a loose bound the best gain lies well inside it
+        lower = shapes[shape] * np.maximum(0.5 * top, middle)[:, None]
+        gains = np.concatenate([gains, lower[stable]])
     # An error's transform never exceeds its IAE, and for a well-damped loop it comes close.
-    inverse = abs(1 + loops[stable]) * spectrum.w[thin]
+    thin = thin[::2]
+    inverse = abs(1 + spectrum.loops(gains, thin)) * spectrum.w[thin]
     least = [inverse.min(axis=1), (inverse / abs(spectrum.response[thin])).min(axis=1)]
-    return Starts(gains[stable], 1 / np.array(least).T)
+    return Starts(gains, 1 / np.array(least).T)
 
 
 def _shapes(spectrum: Spectrum, free: list[int], per_decade: float) -> np.ndarray:
-    """Rows (1, 1/ti, td) that cover the plant's time scales."""
+    """Ratios of (kp, ki, kd) that cover the plant's time scales."""
     plant, times = spectrum.plant, time_scales(spectrum.plant)
-    ringing = any(pole.imag > abs(pole.real) for pole in scaled(plant).poles)
+    g = scaled(plant)
+    ringing = [pole / g.unit for pole in g.poles if pole.imag > abs(pole.real)]
     fast = plant.delay if plant.delay and not ringing else min(times)
     span = math.log10(30 * spectrum.slowest / fast) + 1
     grid = fast * 10 ** np.arange(-1, span - 1, max(1 / per_decade, span / (8 * per_decade)))
@@ -68,27 +74,25 @@ def _shapes(spectrum: Spectrum, free: list[int], per_decade: float) -> np.ndarra
     rates = (1 / np.append(grid, longer)).tolist() if 1 in free else [0.0]
     leads = [0.0] + (grid[grid < 10 * spectrum.slowest].tolist() if 2 in free else [])
     most_lead = 1e3 if ringing else 1.1 if is_plain(plant) else 30  # td over ti
-    return np.array([(1, rate, td) for rate in rates for td in leads if td * rate < most_lead])
+    shapes = [(1.0, rate, td) for rate in rates for td in leads if td * rate < most_lead]
+    # Zeros on a resonance lie at the bottom of a valley that is too narrow for any grid.
+    for pole in ringing if len(free) == 3 else ():
+        kp = max(-2 * pole.real - abs(pole) ** 2 * spectrum.tf, 0.0)
+        shapes.append((kp, abs(pole) ** 2, abs(1 - kp * spectrum.tf)))
+    return np.array(shapes)
 
 
 def _thinned(spectrum: Spectrum, bounds: Bounds) -> np.ndarray:
     """Every few nodes: the wider the forbidden circle, the fewer it takes to notice it."""
-    stride = (
-        8
-        if min(bounds[:2]) < 1.8
-        else 6
-        if min(bounds.ms, bounds.mt) < 2.5
-        else 3
-        if min(bounds[:2]) < 6
-        else 1
-    )
+    peak = min(bounds[:2])
+    stride = 8 if peak < 1.8 else 6 if peak < 2.5 else 3 if peak < 6 else 1
     return np.arange(len(spectrum.w) - 1, -1, -stride)[::-1]
 
 
 def _free_gains(
     spectrum: Spectrum, shapes: np.ndarray, nodes: np.ndarray, bounds: Bounds
-) -> tuple[np.ndarray, np.ndarray]:
-    """Shape and gain near the top of every stretch of gain that no frequency forbids."""
+) -> tuple[np.ndarray, ...]:
+    """The shape and both ends of every stretch of gain that no frequency forbids."""
     loops, turning = spectrum.loops(shapes, nodes), spectrum.turning[nodes]
     size, left = abs(loops), -loops.real
     np.copyto(left, size, where=turning)
@@ -113,12 +117,7 @@ def _free_gains(
     high.sort(axis=1)
     high = np.column_stack([np.zeros(len(high)), high[:, :-1]])
     shape, index = ((low > high) & np.isfinite(low)).nonzero()
-    top, bottom = low[shape, index], high[shape, index]
-    gain = np.maximum(0.99 * top, np.sqrt(top * bottom))
-    if min(bounds.ms, bounds.mt) < 2:
-        return shape, gain
-    # Under a loose bound the best gain lies well inside it.
-    return np.tile(shape, 2), np.append(gain, np.maximum(0.5 * top, np.sqrt(top * bottom)))
+    return shape, high[shape, index], low[shape, index]
 
 
 def _unstable_poles(spectrum: Spectrum, loops: np.ndarray, integral: bool) -> np.ndarray:
