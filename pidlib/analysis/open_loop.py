@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -100,7 +101,11 @@ def steepest_tangent(plant: PlantLike) -> Tangent:
     >>> [round(value, 4) for value in tangent]
     [0.2817, 0.3679, 1.0]
     """
-    plant = as_plant(plant)
+    return _steepest_tangent(as_plant(plant))
+
+
+@lru_cache(maxsize=64)  # many rules read the same plant
+def _steepest_tangent(plant: Plant) -> Tangent:
     _require_settling(plant, "steepest tangent", integrators=1)
     response, sign = _Undelayed(plant), math.copysign(1.0, plant.gain)
     if sign * response.rows[0, -1] > 0 or not plant.poles:
@@ -154,6 +159,11 @@ def time_to_reach(plant: PlantLike, fraction: float) -> float:
     _require_settling(plant, "final value to reach", integrators=0)
     if not 0 < finite("The fraction", fraction) <= 0.999:
         raise PidlibError(f"The fraction is {fraction:g}; it must be above 0 and at most 0.999.")
+    return _time_to_reach(plant, float(fraction))
+
+
+@lru_cache(maxsize=64)
+def _time_to_reach(plant: Plant, fraction: float) -> float:
     response, times = _Undelayed(plant), _search_grid(plant)
 
     def excess(t: np.ndarray) -> np.ndarray:

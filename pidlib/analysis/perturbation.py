@@ -50,14 +50,17 @@ def joint_perturbation_limit(loop: Loop | SampledLoop) -> float:
     if not loop.stable:
         return 0.0
 
+    def at(factor: float) -> Loop | SampledLoop:
+        return replace(loop, plant=_grown(loop.plant, factor))
+
     def room(factor: float) -> float:
         """Positive while the loop is stable. The sampled loop's passes smoothly through zero."""
-        grown = replace(loop, plant=_grown(loop.plant, factor))
+        grown = at(factor)
         size = nearest_miss(loop_pulse(grown)) if isinstance(grown, SampledLoop) else 1.0
         return size if grown.stable else -size
 
     factor = 1.0
-    while room(factor * _GROWTH) > 0:
+    while at(factor * _GROWTH).stable:
         factor *= _GROWTH
         if factor > _LARGEST_FACTOR:
             return math.inf

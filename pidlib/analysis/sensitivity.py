@@ -1,14 +1,15 @@
 """The largest magnitude of a closed-loop transfer function over all frequencies."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
 from ..models import polynomials as poly
 from ..models.polynomials import in_right_half_plane
 from .transfer import OpenLoop
-from .zoom import lowest
+from .zoom import bottom_of_dip
 
 _PHASE_STEP = 0.3  # radians of delay between neighbouring frequencies that count as resolved
 
@@ -21,25 +22,22 @@ def peak(loop: OpenLoop, numerator: poly.Polynomial) -> float:
     if limit == math.inf:
         return limit
 
-    def inverse_square(w: np.ndarray) -> np.ndarray:  # smooth even where the peak is sharp
+    def inverse_square(w: Any) -> Any:  # smooth even where the peak is sharp
         top, bottom = loop.parts(w)
         return abs((top + bottom) / poly.evaluate(numerator, 1j * w)) ** 2
 
     w, resolved = search_grid(loop, numerator)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         values = inverse_square(w)
-        i = _dips(values)
-        i = i[resolved[i - 1] | resolved[i]]
+    least = float(np.fmin.reduce(values))
+    for i in _dips(values).tolist():
+        (a, b, c), (left, middle, right) = w[i - 1 : i + 2].tolist(), values[i - 1 : i + 2].tolist()
         # A dip that stays above another, however far a parabola could take it down, cannot win.
-        left, right = w[i] - w[i - 1], w[i + 1] - w[i]
-        steepest = np.maximum(
-            (values[i - 1] - values[i]) / left, (values[i + 1] - values[i]) / right
-        )
-        i = i[~(values[i] - steepest * (left + right) > np.fmin.reduce(values))]
-        _, refined = lowest(inverse_square, w[i - 1], w[i + 1], smooth=True)
-    least = np.fmin.reduce(np.concatenate([values, refined]))
+        steepest = max((left - middle) / (b - a), (right - middle) / (c - b))
+        if (resolved[i - 1] or resolved[i]) and not middle - steepest * (c - a) > least:
+            least = min(least, _bottom(inverse_square, w, values, i)[1])
     at_rest = abs(numerator[-1] / loop.static)
-    return max(float(least) ** -0.5, limit, at_rest)
+    return max(least**-0.5, limit, at_rest)
 
 
 def _high_frequency_limit(loop: OpenLoop, numerator: poly.Polynomial) -> float:
@@ -83,27 +81,37 @@ def search_grid(
     if not loop.delay:
         return w, np.ones(len(w) - 1, dtype=bool)
 
-    def inverse_envelope(w: np.ndarray) -> np.ndarray:
+    def inverse_envelope(w: Any) -> Any:
         s = 1j * w
         gap = abs(poly.evaluate(loop.den, s)) - abs(poly.evaluate(loop.num, s))
         return (gap / abs(poly.evaluate(numerator, s))) ** 2
 
     # Phase lead can undo part of the delay's turning, so a window allows for it.
     leads = len(loop.zeros) + sum(in_right_half_plane(pole) for pole in loop.form.poles)
-    window = np.arange(0, (3 + leads / 2) * math.pi, 0.9 * _PHASE_STEP) / loop.delay
+    steps = int((3 + leads / 2) * math.pi / (0.9 * _PHASE_STEP))
+    window = np.arange(-steps, steps + 1) * (0.9 * _PHASE_STEP / loop.delay)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        i = _dips(inverse_envelope(w))
-        late = w[i] * loop.delay > 1
-        centres, _ = lowest(inverse_envelope, w[i[late] - 1], w[i[late] + 1], smooth=True)
-    centres = np.append(centres, 1 / loop.delay)[:, None]
-    w = _merge([w, (centres + window).ravel(), (centres - window).ravel()])
+        values = inverse_envelope(w)
+    late = [i for i in _dips(values).tolist() if w[i] * loop.delay > 1]
+    centres = [_bottom(inverse_envelope, w, values, i)[0] for i in late] + [1 / loop.delay]
+    w = _merge([w, *(centre + window for centre in centres)])
     return w, (w[1:] - w[:-1]) * loop.delay < _PHASE_STEP
 
 
+def _bottom(
+    function: Callable[[Any], Any], w: np.ndarray, values: np.ndarray, i: int
+) -> tuple[float, float]:
+    try:
+        return bottom_of_dip(function, w[i - 1 : i + 2].tolist(), values[i - 1 : i + 2].tolist())
+    except ArithmeticError:  # on a zero of the numerator, or beyond the range of floats
+        return w.item(i), values.item(i)
+
+
 def _merge(parts: list[np.ndarray]) -> np.ndarray:
-    w = np.sort(np.concatenate(parts))
-    w = w[w > 0]
-    return w[np.append(True, w[1:] > w[:-1] * (1 + 1e-11))]
+    w = np.concatenate([(0.0,), *parts])
+    w.sort()
+    w = w[w.searchsorted(0.0, "right") - 1 :]
+    return w[1:][w[1:] > w[:-1] * (1 + 1e-11)]
 
 
 def _dips(values: np.ndarray) -> np.ndarray:

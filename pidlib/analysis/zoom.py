@@ -4,6 +4,7 @@ A vectorised function costs about the same for a hundred points as for one, so a
 each round beats a scalar solver. Functions take and return (bracket, point) arrays.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,43 +13,58 @@ from numpy.typing import ArrayLike
 Function = Callable[[np.ndarray], np.ndarray]
 
 _STEPS = np.linspace(0, 1, 33)
-_FINE_STEPS = np.linspace(0, 1, 129)  # fewer rounds, where brackets are few
 _NEIGHBOURS = np.array([[-1], [0], [1]])
-_FLAT = 3e-5  # below this bend, a parabola gives a minimum to eight digits
+_FLAT = 1e-10  # of a minimum: what its parabola may still promise
 
 
-def _grid(low: np.ndarray, high: np.ndarray, steps: np.ndarray = _STEPS) -> np.ndarray:
-    grid = low[:, None] + (high - low)[:, None] * steps
+def _grid(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    grid = low[:, None] + (high - low)[:, None] * _STEPS
     grid[:, -1] = high  # exactly, so that a minimum on a bound is seen to be on it
     return grid
 
 
 def lowest(
-    function: Function, low: ArrayLike, high: ArrayLike, rounds: int = 10, smooth: bool = False
+    function: Function, low: ArrayLike, high: ArrayLike, rounds: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The place and value of the minimum in each bracket.
-
-    For a `smooth` function a parabola through the lowest three points ends the search early.
-    """
+    """The place and value of the minimum in each bracket."""
     start, end = np.atleast_1d(low, high)
-    if not len(start):
-        return start, start
-    steps = _FINE_STEPS if smooth and len(start) < 8 else _STEPS
-    first = np.arange(0, len(start) * len(steps), len(steps))
+    first = np.arange(0, len(start) * len(_STEPS), len(_STEPS))
     for _ in range(rounds):
-        x = _grid(start, end, steps)
+        x = _grid(start, end)
         values = function(x)
         best = values.argmin(axis=1)
-        around = (np.minimum(np.maximum(best, 1), len(steps) - 2) + first) + _NEIGHBOURS
-        (start, _, end), (left, middle, right) = x.take(around), values.take(around)
-        bend = left + right - 2 * middle
-        if smooth and not any((bend > _FLAT * middle).tolist()):
+        start, _, end = x.take(best.clip(1, len(_STEPS) - 2) + first + _NEIGHBOURS)
+    return x.take(best + first), values.take(best + first)
+
+
+def bottom_of_dip(
+    function: Callable[[float], float], places: list[float], values: list[float]
+) -> tuple[float, float]:
+    """The minimum of a smooth function between three points, of which the middle is the lowest.
+
+    It goes by parabolas and from point to point, which for a single dip is quicker than a grid.
+    """
+    (a, b, c), (left, least, right), settled = places, values, False
+    for attempt in range(100):
+        fall, rise = (least - left) / (b - a), (right - least) / (c - b)
+        bend = (rise - fall) / (c - a)
+        x = (a + b - fall / bend) / 2 if 0 < bend < math.inf else b
+        # A parabola through a far point can mislead, so one from close by must agree with it.
+        if (flat := 0 < bend * (x - b) ** 2 + 1e-300 < _FLAT * least) and settled:
             break
-    least, tilt = values.take(best + first), right - left
-    if smooth:
-        inside = (abs(tilt) < bend) & (bend <= _FLAT * middle)
-        least -= np.divide(tilt * tilt, 8 * bend, out=np.zeros(len(least)), where=inside)
-    return x.take(best + first), least
+        wider = c if c - b > b - a else a
+        if flat or attempt % 4 == 3 or not a < x < c or x == b:
+            x = b + (wider - b) * (0.001 if flat else 0.38)
+        if x == b:
+            break
+        settled, value = flat, function(x)
+        if value < least:
+            b, least, x, value = x, value, b, least
+        if x < b:
+            a, left = x, value
+        else:
+            c, right = x, value
+    return b, least
 
 
 def first_crossing(function: Function, low: ArrayLike, high: ArrayLike, rounds: int) -> np.ndarray:

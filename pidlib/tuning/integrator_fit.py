@@ -126,18 +126,15 @@ def fit_integrator(
 
 
 # A refusal is not cached, and matching an Ms meets it at every setting of the knob.
-_tangent = lru_cache(maxsize=16)(steepest_tangent)
-
-
 @lru_cache(maxsize=256)
 def integrator_model(plant: Plant, integrators: int) -> tuple[float, float]:
     """The gain and the delay of the integrating model that stands for `plant` in a rule."""
     _require_model(plant, integrators)
     undelayed, delay = _split_off_delay(plant)
     if plant.integrators == 2:  # the slope of its response ramps: take that ramp's tangent
-        tangent, window = _tangent(Plant(undelayed.num, undelayed.den[:-1])), math.inf
+        tangent, window = steepest_tangent(Plant(undelayed.num, undelayed.den[:-1])), math.inf
     else:
-        tangent = _tangent(undelayed)
+        tangent = steepest_tangent(undelayed)
         window = tangent.time if integrators == 1 else tangent.lag
     if math.isinf(tangent.slope) or (window <= 0 and integrators == 2):
         way_out = "optimal_pid" if plant.integrators == 2 else "rules.delta_pi"

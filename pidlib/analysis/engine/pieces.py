@@ -72,11 +72,9 @@ def nearer_zeros(coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def evaluate(coefficients: np.ndarray, piece: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Clenshaw's recurrence for (..., piece, term) coefficients at many (piece, x)."""
-    first, second = np.zeros_like(x), np.zeros_like(x)
-    for term in range(TERMS - 1, 0, -1):
-        first, second = coefficients[..., term][..., piece] + 2 * x * first - second, first
-    return coefficients[..., 0][..., piece] + x * first - second
+    """The values of (..., piece, term) coefficients at many (piece, x)."""
+    basis = chebyshev.chebvander(x, TERMS - 1)
+    return np.einsum("...nt,nt->...n", coefficients.take(piece, axis=-2), basis)
 
 
 def turning_points(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
