@@ -93,6 +93,14 @@ def test_a_front_is_the_single_optima_in_the_order_given(text):
     assert all(max(d.loop.ms, d.loop.mt) <= ms for d, ms in zip(front, values, strict=True))
 
 
+@pytest.mark.parametrize(("lag", "delay"), [(10, 0.9), (2, 0.05), (10, 0.02)])
+def test_a_kink_at_one_point_of_a_front_does_not_stall_the_next(lag, delay):
+    plant, values = Plant.from_lags(lag, [lag, 1 - delay], delay), np.linspace(1.2, 2.4, 9)
+    singles = [optimal_pid(plant, ms, servo_weight=1).cost for ms in values]
+    front = pareto_front(plant, values, servo_weight=1)
+    assert [d.cost for d in front] == pytest.approx(singles, rel=1e-3)
+
+
 def test_an_equality_turns_the_front_upwards():
     bounded = optimal_pid(SECOND_ORDER, 3, "PI", mt=math.inf)
     held = optimal_pid(SECOND_ORDER, 3, "PI", mt=math.inf, equal=["ms"])

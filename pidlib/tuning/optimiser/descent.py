@@ -31,6 +31,7 @@ SLACK = 1e-7  # the relative excess over a bound that still counts as meeting it
 _LONGEST_STEP = (0.5, 2.0, 0.5, 1.0)  # in the units of `Descent._units`
 # What most plants show at their optimum, in those units: the first guess at the curvature.
 _USUAL_CURVATURE = ((4, -1.4, -1.7), (-1.4, 3, -2.4), (-1.7, -2.4, 8))
+_STIFF = 300.0  # a higher one was learnt across a kink, and would stall the next search
 _SAME_OPTIMUM = 0.08  # a distance in those units
 _GAIN_SHARE = 0.5  # of a gain: the least unit in which that distance is measured
 _SAME_PEAK = 25  # nodes that a peak may move in one step
@@ -146,6 +147,8 @@ class Descent:
         if (here := self._tangent(x)) is None:
             return None
         limits, units = self._limits(x), self._units(x)
+        if curvature and max([curvature[i][i] * units[i] ** 2 for i in range(3)]) > _STIFF:
+            curvature = None
         hessian = curvature or self._usual_curvature(units)
         radius, penalty, travelled = 1.0, 0.0, 0.0
         tangents: deque[_Tangent] = deque(maxlen=_TANGENTS)
@@ -163,8 +166,8 @@ class Descent:
             reach = [caution * radius * a * b for a, b in zip(_LONGEST_STEP, units, strict=True)]
             flatness = inverse(hessian)
             step = self._step(x, flatness, slope, limits, reach)
-            kinks = _kinks(here, tangents) if step.repaired == 1 else []
-            if any(dot(row, step.way) > room for row, room in kinks):
+            kinks = _kinks(here, tangents) if tangents and step.repaired == 1 else []
+            if kinks and any(dot(row, step.way) > room for row, room in kinks):
                 bent = self._step(
                     x, flatness, slope, limits, reach, [(_along(3, -1.0), 0.0), *kinks]
                 )
@@ -381,9 +384,7 @@ def _turned(change: Vector, multipliers: dict[int, float], old: _Limits, new: _L
         )
         if moved < _SAME_PEAK:
             later = new.constraints[nearest][0]
-            sign = (
-                -1 if old.peaks.index(old.peaks[i]) < i else 1
-            )  # a peak's second place holds it up
+            sign = -1 if old.peaks[i] in old.peaks[:i] else 1  # its second place holds it up
             change = plus(plus(change, price * sign, later), -price, row)
     return change
 

@@ -66,18 +66,20 @@ def quadratic_program(
     """The least of slope·d + d·H·d/2, where `flatness` is H's inverse, and the multipliers of the
     constraints that bind; None if no d meets them all.
 
-    This is the dual active-set method of Goldfarb and Idnani (1983).
+    This is the dual active-set method of Goldfarb and Idnani (1983). It is quickest with the
+    constraints that are likeliest to bind in front.
     """
     step, basis, entering = plus(ZERO, -1, times(flatness, slope)), _Basis(flatness), None
     multipliers: dict[int, float] = {}
     for _ in range(_MOST_PIVOTS):
-        # 1. Take the constraint that is broken most.
+        # 1. Take the first constraint that is broken.
         if entering is None:
-            excess, price, (w, x, y, z) = _MET, 0.0, step
-            for i, ((a, b, c, d), room) in enumerate(constraints):
-                if (over := a * w + b * x + c * y + d * z - room) > excess and i not in multipliers:
-                    excess, entering = over, i
-            if entering is None:
+            price, (w, x, y, z) = 0.0, step
+            for entering, ((a, b, c, d), room) in enumerate(constraints):
+                excess = a * w + b * x + c * y + d * z - room
+                if excess > _MET and entering not in multipliers:
+                    break
+            else:
                 return step, multipliers
         # 2. Raise its price until it is met, or until that of another has fallen to zero.
         row = constraints[entering][0]
@@ -123,5 +125,6 @@ class _Basis:
     def add(self, way: Vector, gain: float, shares: list[float]) -> None:
         gain = gain or 1.0
         self._ways.append((way, gain))
-        duals = zip([*self._duals, ZERO], [*shares, -1.0], strict=True)
-        self._duals = [plus(dual, -share / gain, way) for dual, share in duals]
+        for i, share in enumerate(shares):
+            self._duals[i] = plus(self._duals[i], -share / gain, way)
+        self._duals.append(plus(ZERO, 1 / gain, way))
