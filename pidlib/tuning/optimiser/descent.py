@@ -41,6 +41,7 @@ _DISTRUST = 0.1  # the least share of the way to a tangent that lies on this sid
 _MAX_STEPS, _CHANCE = 120, 20  # in all, and to overtake an optimum that is already known
 _TOLERANCE = 1e-6  # what a last step may still gain, as a share of the cost
 _BOTTOM_OF_KINK = 3e-7  # the same, by the tangents around a kink
+_WORTH_A_RESTART = 5e-5  # and what they must promise under the usual curvature
 _LEAST_PROMISE = 1e-8  # a step that promises less than this share of the cost is not taken
 _LEAST_RADIUS = 1e-6  # of the trust region, as a share of the longest step
 _SHRINK_IF_ASTRAY, _SHRINK_IF_WORSE, _GROW = 0.3, 0.5, 3.0  # factors on that radius
@@ -139,6 +140,7 @@ class Descent:
         known: Sequence[Point],
         caution: float,
         passed: list[Point],
+        inherited: Sequence[_Tangent] = (),
     ) -> Point | None:
         """Its end, if that meets the bounds. Points on the way that do are added to `passed`."""
         x = self._variables(gains)
@@ -151,7 +153,8 @@ class Descent:
             curvature = None
         hessian = curvature or self._usual_curvature(units)
         radius, penalty, travelled = 1.0, 0.0, 0.0
-        tangents: deque[_Tangent] = deque(maxlen=_TANGENTS)
+        tangents = deque(inherited, maxlen=_TANGENTS)
+        to_beat = here.cost - _TOLERANCE if inherited else math.inf
         for steps in range(_MAX_STEPS):
             # 1. Stop beside an optimum that is already known.
             (x, cost, slope), violation = here, limits.violation
@@ -163,14 +166,11 @@ class Descent:
                 ):
                     return other
             # 2. Solve the quadratic model within the trust region.
-            reach = [caution * radius * a * b for a, b in zip(_LONGEST_STEP, units, strict=True)]
-            flatness = inverse(hessian)
+            reach, flatness = _reach(units, caution * radius), inverse(hessian)
             step = self._step(x, flatness, slope, limits, reach)
             kinks = _kinks(here, tangents) if tangents and step.repaired == 1 else []
             if kinks and any(dot(row, step.way) > room for row, room in kinks):
-                bent = self._step(
-                    x, flatness, slope, limits, reach, [(_along(3, -1.0), 0.0), *kinks]
-                )
+                bent = self._step(x, flatness, slope, limits, reach, kinks)
                 if violation <= SLACK and -bent.rise < _BOTTOM_OF_KINK and steps > 4:
                     break
                 downhill = bent.rise < sum(bent.multipliers.values()) * violation
@@ -202,7 +202,8 @@ class Descent:
                 trial_limits = self._limits(trial := self._moved(trial, back, units))
             move = plus(trial, -1, x)
             if settled and trial_limits.violation <= SLACK:
-                return Point(cost + dot(slope, move), self._gains(trial), hessian)
+                here, limits = _Tangent(trial, cost + dot(slope, move), slope), trial_limits
+                break
             # 5. Pay for the response, and learn the curvature whether the step is kept or not.
             length = max([abs(move[i]) / reach[i] for i in self.free])
             astray = trial_limits.violation > max(violation, self._most_violation)
@@ -233,7 +234,20 @@ class Descent:
             there = self._onto_bounds(here.x, units, outside)
             if there and (outside or there.cost < here.cost):
                 here, outside = there, False
-        return None if outside else Point(here.cost, self._gains(here.x), hessian)
+        if outside:
+            return None
+        end = Point(here.cost, self._gains(here.x), hessian)
+        if tangents and here.cost < to_beat and self._stalled(here, tangents):
+            again = self._search(end.gains, None, known, caution, passed, tangents)
+            return min(end, again or end, key=by_cost)
+        return end
+
+    def _stalled(self, here: _Tangent, tangents: Iterable[_Tangent]) -> bool:
+        """Whether the cost still falls along a kink, where the learnt curvature allows no step."""
+        units, kinks = self._units(here.x), _kinks(here, tangents)
+        flatness = inverse(self._usual_curvature(units))
+        step = self._step(here.x, flatness, here.slope, self._limits(here.x), _reach(units), kinks)
+        return step.rise < -_WORTH_A_RESTART
 
     def _onto_bounds(self, x: Vector, units: Vector, outside: bool) -> _Tangent | None:
         """From outside by the shortest way; from just inside by raising all gains alike."""
@@ -364,7 +378,7 @@ def _kinks(here: _Tangent, tangents: Iterable[_Tangent]) -> list[Constraint]:
     The IAE has a kink where a lobe of the error is born, and an optimum often lies in one. A
     curvature cannot describe that, but the highest of several tangents can.
     """
-    kinks = []
+    kinks = [(_along(3, -1.0), 0.0)]
     for other in tangents:
         way, turn = plus(here.x, -1, other.x), plus(other.slope, -1, here.slope)
         # The cost need not be convex, so a tangent from afar is trusted to come only so near.
@@ -387,6 +401,10 @@ def _turned(change: Vector, multipliers: dict[int, float], old: _Limits, new: _L
             sign = -1 if old.peaks[i] in old.peaks[:i] else 1  # its second place holds it up
             change = plus(plus(change, price * sign, later), -price, row)
     return change
+
+
+def _reach(units: Vector, radius: float = 1.0) -> list[float]:
+    return [radius * longest * unit for longest, unit in zip(_LONGEST_STEP, units, strict=True)]
 
 
 def _size(hessian: Matrix, way: Vector) -> float:
