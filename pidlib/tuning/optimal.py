@@ -192,7 +192,7 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Optimum]:
     solutions = [problem.solve(rising[0])]
     checked = 0
     for i, bounds in enumerate(rising[1:], 1):
-        followed = problem.follow(bounds, _extrapolated(solutions, rising[: i + 1]))
+        followed = problem.follow(bounds, _extrapolated(solutions, rising[: i + 1], problem.plain))
         # The last point is always checked, and that serves for those just before it.
         far = 2.5 * (rising[checked].ms - 1) < bounds.ms - 1 < (rising[-1].ms - 1) / 1.4
         if followed is None or far or i == len(rising) - 1:
@@ -209,14 +209,17 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Optimum]:
     return solutions
 
 
-def _extrapolated(solutions: list[Optimum], bounds: list[Bounds]) -> Point:
+def _extrapolated(solutions: list[Optimum], bounds: list[Bounds], plain: bool) -> Point:
     """A guess at the next optimum from the last few. Gains run nearly straight in 1/Ms."""
     last = solutions[-1].point
-    if len(solutions) < 2:
-        return last
+    path = [solution.point.gains for solution in solutions[-3:]]
     *at, target = [1 / b.ms for b in bounds[-4:]]
+    if len(path) == 1:
+        if not plain:
+            return last
+        path, at = [(0.0, 0.0, 0.0), *path], [1.0, *at]  # Ms = 1 allows no gain
     changes, corrections = [], []
-    for gain in zip(*[solution.point.gains for solution in solutions[-3:]], strict=True):
+    for gain in zip(*path, strict=True):
         slope = (gain[-1] - gain[-2]) / (at[-1] - at[-2])
         bend = (slope - (gain[1] - gain[0]) / (at[1] - at[0])) / (at[-1] - at[0])
         changes.append(slope * (target - at[-1]))

@@ -40,7 +40,6 @@ _TANGENTS = 4  # that are remembered once a step has failed
 _DISTRUST = 0.1  # the least share of the way to a tangent that lies on this side of the kink
 _MAX_STEPS, _CHANCE = 120, 20  # in all, and to overtake an optimum that is already known
 _TOLERANCE = 1e-6  # what a last step may still gain, as a share of the cost
-_BOTTOM_OF_KINK = 3e-7  # the same, by the tangents around a kink
 _WORTH_A_RESTART = 5e-5  # and what they must promise under the usual curvature
 _LEAST_PROMISE = 1e-8  # a step that promises less than this share of the cost is not taken
 _LEAST_RADIUS = 1e-6  # of the trust region, as a share of the longest step
@@ -171,10 +170,10 @@ class Descent:
             kinks = _kinks(here, tangents) if tangents and step.repaired == 1 else []
             if kinks and any(dot(row, step.way) > room for row, room in kinks):
                 bent = self._step(x, flatness, slope, limits, reach, kinks)
-                if violation <= SLACK and -bent.rise < _BOTTOM_OF_KINK and steps > 4:
+                fall = sum(bent.multipliers.values()) * violation - bent.rise
+                if max(violation, fall) < _TOLERANCE and steps > 4:
                     break
-                downhill = bent.rise < sum(bent.multipliers.values()) * violation
-                if downhill and _size(hessian, bent.way) > _TOLERANCE:
+                if fall > 0 and _size(hessian, bent.way) > _TOLERANCE:
                     step = bent
             way, rise, multipliers, repaired = step
             # 3. Price the violation above its multipliers, so that the step lowers the merit
@@ -183,7 +182,8 @@ class Descent:
             if repaired < 1:
                 penalty = max(penalty, 10 * abs(rise) / (repaired * violation + 1e-12))
             promised = penalty * repaired * violation - rise
-            useless = promised < _LEAST_PROMISE and violation <= SLACK
+            least = _TOLERANCE if tangents else _LEAST_PROMISE
+            useless = promised < least and violation <= SLACK
             if radius < _LEAST_RADIUS or useless or not any(way):
                 break
             # 4. Try the step on the bounds, which are cheap. A last, tiny step needs no response.

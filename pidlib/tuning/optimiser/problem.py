@@ -72,7 +72,7 @@ class Problem:
         self._max_length, self.any_sign = _SHORT, any_sign
         mixed = [signs for signs in MIXED_SIGNS if any_sign and (derivative or signs[2] > 0)]
         self._last: tuple[list[float | None], Any] = [], None
-        self._plain = is_plain(plant)
+        self.plain = is_plain(plant)
         self._signs = [ONE_SIGN, *mixed]
         # Where one piece fills the delay, `Loop`'s finer map costs no more and is built only once.
         self._resolution = _RESOLUTION if len(mesh(self.form, 0)) > 1 else Resolution()
@@ -234,7 +234,7 @@ class Problem:
         return [Point(math.inf, self._feasible(bounds))]
 
     def _scanned(self, bounds: Bounds, signs: Signs) -> list[Point]:
-        plain = self._plain
+        plain = self.plain
         # How many of the scan's best are simulated, and from how many of those a search starts.
         if not plain:
             tried, kept = 12, 3
