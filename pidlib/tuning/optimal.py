@@ -192,7 +192,8 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Optimum]:
     solutions = [problem.solve(rising[0])]
     checked = 0
     for i, bounds in enumerate(rising[1:], 1):
-        followed = problem.follow(bounds, _extrapolated(solutions, rising[: i + 1], problem.plain))
+        guess = _extrapolated(solutions, rising[: i + 1], problem.spectrum.plain)
+        followed = problem.follow(bounds, guess)
         # The last point is always checked, and that serves for those just before it.
         far = 2.5 * (rising[checked].ms - 1) < bounds.ms - 1 < (rising[-1].ms - 1) / 1.4
         if followed is None or far or i == len(rising) - 1:

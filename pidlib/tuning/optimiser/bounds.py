@@ -66,6 +66,8 @@ class Spectrum:
         self.plant, self.tf, self.sign = plant, tf, sign
         self._scaled = scaled(plant)
         self._num = [sign * c for c in self._scaled.num]
+        # A plant that neither rings nor runs away has few optima, and those lie far apart.
+        self.plain = all(abs(pole.imag) < -pole.real or not pole for pole in self._scaled.poles)
         times = time_scales(plant)
         # The tighter the bound the slower the loop, and twice over on an integrator.
         self.slowest = max(times) / min(tightest - 1, 1) ** (1 + (plant.integrators > 0))

@@ -32,7 +32,7 @@ _LONGEST_STEP = (0.5, 2.0, 0.5, 1.0)  # in the units of `Descent._units`
 # What most plants show at their optimum, in those units: the first guess at the curvature.
 _USUAL_CURVATURE = ((4, -1.4, -1.7), (-1.4, 3, -2.4), (-1.7, -2.4, 8))
 _STIFF = 300.0  # a higher one was learnt across a kink, and would stall the next search
-_SAME_OPTIMUM = 0.08  # a distance in those units
+_SAME_OPTIMUM, _SAME_PLAIN_OPTIMUM = 0.08, 0.25  # distances in those units
 _GAIN_SHARE = 0.5  # of a gain: the least unit in which that distance is measured
 _SAME_PEAK = 25  # nodes that a peak may move in one step
 _STRAIGHT = 0.3  # a step in log ki below this is taken as a share of ki
@@ -40,7 +40,7 @@ _TANGENTS = 4  # that are remembered once a step has failed
 _DISTRUST = 0.1  # the least share of the way to a tangent that lies on this side of the kink
 _MAX_STEPS, _CHANCE = 120, 20  # in all, and to overtake an optimum that is already known
 _TOLERANCE = 1e-6  # what a last step may still gain, as a share of the cost
-_WORTH_A_RESTART = 5e-5  # and what they must promise under the usual curvature
+_WORTH_A_RESTART = 5e-5  # what the tangents around a kink must promise for a search to go on
 _LEAST_PROMISE = 1e-8  # a step that promises less than this share of the cost is not taken
 _LEAST_RADIUS = 1e-6  # of the trust region, as a share of the longest step
 _SHRINK_IF_ASTRAY, _SHRINK_IF_WORSE, _GROW = 0.3, 0.5, 3.0  # factors on that radius
@@ -267,9 +267,10 @@ class Descent:
 
     def _beside(self, x: Vector, other: Point, units: Vector) -> bool:
         there = self._variables(other.gains)
+        near = _SAME_PLAIN_OPTIMUM if self.spectrum.plain and not self.held else _SAME_OPTIMUM
         # Beside a resonance the units are tiny, and the gains themselves are fairer.
         return all(
-            abs(there[i] - x[i]) < _SAME_OPTIMUM * max(units[i], share * abs(there[i]))
+            abs(there[i] - x[i]) < near * max(units[i], share * abs(there[i]))
             for i, share in enumerate((_GAIN_SHARE, 0, _GAIN_SHARE))
         )
 

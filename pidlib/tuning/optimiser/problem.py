@@ -21,7 +21,7 @@ from ...models.polynomials import in_left_half_plane
 from .bounds import Bounds, Gains, Spectrum
 from .descent import SLACK, Cost, Descent, Point, by_cost
 from .spectral import Sketch
-from .starts import MIXED_SIGNS, ONE_SIGN, Signs, is_plain, scan
+from .starts import MIXED_SIGNS, ONE_SIGN, Signs, scan
 
 # Enough for the search; the cost that is reported comes from `Loop`.
 _RESOLUTION = Resolution(points=10)
@@ -72,7 +72,6 @@ class Problem:
         self._max_length, self.any_sign = _SHORT, any_sign
         mixed = [signs for signs in MIXED_SIGNS if any_sign and (derivative or signs[2] > 0)]
         self._last: tuple[list[float | None], Any] = [], None
-        self.plain = is_plain(plant)
         self._signs = [ONE_SIGN, *mixed]
         # Where one piece fills the delay, `Loop`'s finer map costs no more and is built only once.
         self._resolution = _RESOLUTION if len(mesh(self.form, 0)) > 1 else Resolution()
@@ -234,7 +233,7 @@ class Problem:
         return [Point(math.inf, self._feasible(bounds))]
 
     def _scanned(self, bounds: Bounds, signs: Signs) -> list[Point]:
-        plain = self.plain
+        plain = self.spectrum.plain
         # How many of the scan's best are simulated, and from how many of those a search starts.
         if not plain:
             tried, kept = 12, 3

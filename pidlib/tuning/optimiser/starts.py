@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.transfer import scaled, time_scales
-from ...models import Plant
 from ...models.polynomials import in_right_half_plane
 from .bounds import Bounds, Spectrum
 
@@ -24,13 +23,6 @@ class Starts(NamedTuple):
 
     gains: np.ndarray  # (start, 3)
     least_iae: np.ndarray  # (start, output or input)
-
-
-def is_plain(plant: Plant) -> bool:
-    """Whether it neither rings nor runs away, so that one start is enough."""
-    return all(
-        root.imag < -root.real or root == 0 for root in scaled(plant).poles if root.imag >= 0
-    )
 
 
 def scan(
@@ -73,7 +65,7 @@ def _shapes(spectrum: Spectrum, free: list[int], per_decade: float) -> np.ndarra
     longer = 10 ** np.arange(math.log10(spectrum.longest_ti), math.log10(grid[-1]) + 0.5, -1)
     rates = (1 / np.append(grid, longer)).tolist() if 1 in free else [0.0]
     leads = [0.0] + (grid[grid < 10 * spectrum.slowest].tolist() if 2 in free else [])
-    most_lead = 1e3 if ringing else 1.1 if is_plain(plant) else 30  # td over ti
+    most_lead = 1e3 if ringing else 1.1 if spectrum.plain else 30  # td over ti
     shapes = [(1.0, rate, td) for rate in rates for td in leads if td * rate < most_lead]
     # Zeros on a resonance lie at the bottom of a valley that is too narrow for any grid.
     for pole in ringing if len(free) == 3 else ():
