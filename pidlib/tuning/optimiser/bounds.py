@@ -135,17 +135,16 @@ class Spectrum:
     def peaks(self, gains: Gains, bounds: Bounds, however_low: bool = False) -> list[Peak]:
         """The highest local peaks of each kind that has a bound, if they come half way to it."""
         values, stride = self._inverse_heights(gains), len(self._nodes)
-        falling = values[1:] < values[:-1]
-        before = (falling[:-1] > falling[1:]).nonzero()[0]
         ms, mt, mks = bounds
         near = [(1 + 1 / ms) / 2 * (ms < math.inf), 2 / (1 + mt), 2 / mks]
         if however_low:
             near = [math.inf if bound < math.inf else 0.0 for bound in bounds]
-        dips = zip(values[1:].take(before).tolist(), before.tolist(), strict=True)
+        falling = values[1:] < values[:-1]
+        dips = ((falling[:-1] > falling[1:]) & (values[1:-1] < max(near))).nonzero()[0].tolist()
         found, counts = [], [0, 0, 0]
-        for _, i in sorted([dip for dip in dips if dip[0] < near[dip[1] // stride]]):
+        for value, i in sorted([(values.item(i + 1), i) for i in dips]):
             kind, node = divmod(i + 1, stride)
-            if counts[kind] < _MOST_PEAKS:
+            if value < near[kind] and counts[kind] < _MOST_PEAKS:
                 counts[kind] += 1
                 found.append(self._beside_node(gains, kind, node, *values[i : i + 3].tolist()))
         if min(ms, mt) < _TIGHT and ms < math.inf:

@@ -24,6 +24,7 @@ _FEWEST = 512
 _EARLY = 24  # samples before the step, over which the smoothing spreads it
 _LEFT_OVER, _LEFT_OVER_TO_RANK = 1e-4, 3e-2  # of the cost, in the last quarter of the samples
 _PATIENCE = 2  # responses that may prove too long before no more are tried
+_HALVES, _QUARTERS = np.full(2, 0.5), np.full(2, 0.25)
 
 
 class Window:
@@ -122,9 +123,8 @@ def _smoothed_step(samples: int) -> np.ndarray:
 
 def _signs(errors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The derivative, by each sample, of the absolute area under straight lines through them."""
-    values, sizes = errors.ravel(), sizes.ravel()
-    means = (values[1:] + values[:-1]) / (sizes[1:] + sizes[:-1] + 1e-300)  # of the sign, by cell
-    weights, squares = np.zeros(len(values)), means * means
-    crossings = np.copysign(0.5 - (squares[1:] + squares[:-1]) / 4, values[1:-1])
-    np.add((means[1:] + means[:-1]) / 2, crossings, out=weights[1:-1])
+    values, sizes = errors.ravel(), sizes.ravel() + 1e-300
+    means = (values[1:] + values[:-1]) / (sizes[1:] + sizes[:-1])  # of the sign, by cell
+    crossings = np.correlate(1 - means * means, _QUARTERS, "full")
+    weights = np.correlate(means, _HALVES, "full") + np.copysign(crossings, values)
     return weights.reshape(errors.shape)

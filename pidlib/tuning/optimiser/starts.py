@@ -85,13 +85,15 @@ def _free_gains(
     spectrum: Spectrum, shapes: np.ndarray, nodes: np.ndarray, bounds: Bounds
 ) -> tuple[np.ndarray, ...]:
     """The shape and both ends of every stretch of gain that no frequency forbids."""
-    loops, turning = spectrum.loops(shapes, nodes), spectrum.turning[nodes]
+    # With the nodes as rows, neighbours and the turning ones lie together in memory.
+    loops, turning = spectrum.loops(shapes, nodes).T.copy(), spectrum.turning[nodes]
     size, left = abs(loops), -loops.real
-    np.copyto(left, size, where=turning)
+    left[turning] = size[turning]
     square, left_squared = size * size, left * left
     quadratics = [(square, 1 - bounds.ms**-2), (square * (1 - bounds.mt**-2), 1.0)]
     if math.isfinite(bounds.mks):
-        quadratics.append((square - (size / abs(spectrum.response[nodes] * bounds.mks)) ** 2, 1.0))
+        noise = size / abs(spectrum.response[nodes, None] * bounds.mks)
+        quadratics.append((square - noise**2, 1.0))
     low, high = np.full(loops.shape, np.inf), np.zeros(loops.shape)
     with np.errstate(divide="ignore"):
         for a, c in quadratics:  # forbidden where a k² - 2 left k + c < 0
@@ -100,13 +102,12 @@ def _free_gains(
             root = left.take(hit) + np.sqrt(gap.take(hit))
             low.put(hit, np.minimum(low.take(hit), c / root))
             high.put(hit, np.maximum(high.take(hit), root / np.maximum(a.take(hit), 0)))
-    high[:, turning] = np.inf
+    high[turning] = np.inf
     # Joining neighbours keeps an interval that moves with frequency in one piece.
-    low, high = np.minimum(low[:, 1:], low[:, :-1]), np.maximum(high[:, 1:], high[:, :-1])
+    low, high = np.minimum(low[1:], low[:-1]), np.maximum(high[1:], high[:-1])
     high[np.isinf(low)] = np.inf
     # With both ends sorted, a gap opens wherever as many intervals have ended as have begun.
-    low.sort(axis=1)
-    high.sort(axis=1)
+    low, high = np.sort(low.T), np.sort(high.T)
     high = np.column_stack([np.zeros(len(high)), high[:, :-1]])
     shape, index = ((low > high) & np.isfinite(low)).nonzero()
     return shape, high[shape, index], low[shape, index]
