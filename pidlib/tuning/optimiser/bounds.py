@@ -24,7 +24,7 @@ _BELOW_ONE = 1 - 1e-9
 _TIGHT = 1.25  # under a lower Ms or Mt, the top of S is flat
 _POSTS = 16  # nodes from one constraint on such a top to the next
 _BLANK = 1e200
-_TRACE = 1e-100  # in L and C, which can vanish at a node and are divided by
+_TRACE = 1e-100  # added to |L| and |C|, which can vanish at a node and are divided by
 
 Gains = tuple[float, float, float]  # kp, ki and kd, each times the sign that ki needs
 
@@ -85,8 +85,7 @@ class Spectrum:
         # What takes (1, kp, ki, kd) to 1 + L, L and C. A blank at each end lets the ends be peaks.
         self._nodes = [0.0, *w.tolist(), 0.0]
         table = np.zeros((4, 2 + noise, len(self._nodes)), dtype=complex)
-        table[0, 0], table[0, 1:] = 1, _TRACE
-        table[0, 0, :: len(w) + 1], table[0, 1:, :: len(w) + 1] = _BLANK, 1
+        table[0, 0], table[0, 0, :: len(w) + 1], table[0, 1:, :: len(w) + 1] = 1, _BLANK, 1
         table[1:, :2, 1:-1], table[1:, 2:, 1:-1] = self._loops[:, None], self.terms[:, None]
         # Real and imaginary parts side by side, so that real gains need no conversion.
         self._table = table.reshape(4, -1).view(float)
@@ -162,7 +161,7 @@ class Spectrum:
             rows, turning = sizes.reshape(-1, len(self._nodes)), slice(self._first_turning + 1, -1)
             distance, others = rows[0], rows[1:]
             np.maximum(1 - others[0, turning], 1 - _BELOW_ONE, out=distance[turning])
-            np.divide(distance, others, out=others)
+            np.divide(distance, others + _TRACE, out=others)
             self._last = gains, sizes
         return self._last[1]
 
