@@ -13,6 +13,7 @@ from ..models.errors import NoFiniteOptimum
 from ..models.options import option
 from ..models.plant import PlantLike
 from ..tuning.optimiser.bounds import Bounds
+from ..tuning.scoring import OFFSET
 from .appraisal import Appraisal, unless_endless
 from .designs import Request
 from .forms import action
@@ -65,8 +66,7 @@ class Check(Report):
         loop, search = self.loop, replace(self.process.search(), servo_weight=self._servo_weight)
         try:
             if math.isinf(loop.iae("output" if self._servo_weight == 1 else "input")):
-                note = "Without integral action the error does not vanish, so the IAE is infinite."
-                return None, None, note
+                return None, None, OFFSET
             if loop.ms < 1.001:
                 raise PidlibError("None is sought so close to Ms = 1.")
             bounds = Bounds(loop.ms, max(loop.ms, loop.mt), math.inf)

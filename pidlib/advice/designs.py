@@ -10,6 +10,7 @@ from typing import NoReturn
 from ..models import PidlibError
 from ..models.errors import NoFiniteOptimum, finite, first_found, non_negative, positive
 from ..models.options import option
+from ..tuning.optimal import require_steady_gain
 from ..tuning.optimiser.bounds import Bounds
 from ..tuning.scoring import checked_terms
 from .process import Process
@@ -57,12 +58,7 @@ class Request:
                 (non_negative if name == "overshoot" else positive)(option(name), value)
 
     def require_possible(self, process: Process) -> None:
-        plant = process.unsampled
-        if plant.num[-1] == 0:
-            raise PidlibError(
-                "The plant has a zero at s = 0, so no controller can hold its output at a set "
-                "point and integral action makes the loop unstable. Cancel or remove that factor s."
-            )
+        require_steady_gain(plant := process.unsampled)
         if self.filter_ratio and process.filter_time is not None:
             raise PidlibError(
                 f"{process.controller.name} has a fixed filter; omit {option('filter_ratio')}."

@@ -1,14 +1,13 @@
 """The characteristic areas of a process, from a model or from a measured step response."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models import PidlibError, PidlibWarning
-from ..models.errors import samples
+from ..models import PidlibError
+from ..models.errors import samples, warn
 from ..models.plant import PlantLike, as_plant
 from ..models.polynomials import Polynomial, in_left_half_plane
 
@@ -107,11 +106,9 @@ def areas_from_step(t: ArrayLike, y: ArrayLike, u: ArrayLike | None = None) -> A
     sooner = int(np.searchsorted(times, last_move + 0.8 * (times[end] - last_move)))
     areas, check = (_integrate(times, output, moves, stop) for stop in (end, sooner))
     if _in_doubt(areas, check):
-        warnings.warn(
+        warn(
             "The areas still change with where the integration stops, so gains computed from them "
-            "are in doubt. Use a larger step or a longer record, or fit a model.",
-            PidlibWarning,
-            stacklevel=2,
+            "are in doubt. Use a larger step or a longer record, or fit a model."
         )
     return areas
 

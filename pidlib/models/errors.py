@@ -1,8 +1,10 @@
 """The error and the warning of pidlib, and the checks on arguments."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +22,11 @@ class NoFiniteOptimum(PidlibError):
 
 class PidlibWarning(UserWarning):
     """A result was returned, but there is a reason to doubt it."""
+
+
+def warn(message: str, depth: int = 1) -> None:
+    """A `PidlibWarning` at the user's line, which is `depth` calls above the caller."""
+    warnings.warn(message, PidlibWarning, stacklevel=depth + 2)
 
 
 def first_found(attempt: Callable[[Any], Found], *choices: Any) -> Found:
@@ -62,6 +69,12 @@ def positive(name: str, value: object) -> float:
     if number <= 0:
         raise PidlibError(f"{name} is {number:g}; it must be positive.")
     return number
+
+
+def require_whole(name: str, value: Any, least: int, most: float = math.inf) -> None:
+    if not (isinstance(value, Integral) and least <= int(value) <= most):
+        span = f" from {least} to {most:,}" if most < math.inf else f", {least} or more"
+        raise PidlibError(f"{name} is {value!r:.60}; give a whole number{span}.")
 
 
 def finite_array(name: str, values: object, below: float = math.inf) -> np.ndarray:

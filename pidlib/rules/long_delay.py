@@ -1,9 +1,9 @@
 """The rule of Syrcos and Kookos for plants whose delay is longer than their lag."""
 
 import math
-import warnings
 
-from ..models import PID, PidlibError, PidlibWarning
+from ..models import PID, PidlibError
+from ..models.errors import warn
 from ..models.plant import PlantLike, as_plant
 from ..tuning.reduction import bearable, half_rule_model
 from ..tuning.registry import rule
@@ -41,11 +41,9 @@ def syrcos_kookos(plant: PlantLike) -> PID:
             "its derivative time is negative. Use rules.simc_pid."
         )
     if not 2 - 1e-9 <= ratio <= 5 + 1e-9:
-        warnings.warn(
+        warn(
             f"{found}, outside the range 2 to 5 of the Syrcos-Kookos rule. Check Ms, or use "
-            "rules.simc_pid.",
-            PidlibWarning,
-            stacklevel=2,
+            "rules.simc_pid."
         )
     kc = (0.31 + 0.6 / ratio) / gain
     td = tau * (0.44 - 0.56 * ratio**-2.2)

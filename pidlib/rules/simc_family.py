@@ -1,11 +1,10 @@
 """Skogestad's SIMC rules, and the K-SIMC revision of them."""
 
 import math
-import warnings
 
 from ..analysis.loop import Loop
-from ..models import PID, PidlibError, PidlibWarning, Plant
-from ..models.errors import positive
+from ..models import PID, PidlibError, Plant
+from ..models.errors import positive, warn
 from ..models.plant import PlantLike, as_plant, is_biproper
 from ..models.polynomials import in_left_half_plane
 from ..tuning.reduction import LagModel, bearable, half_rule_model, k_simc_model
@@ -120,11 +119,9 @@ def i_simc(plant: PlantLike, tau_c: float | None = None) -> PID:
         )
     pid = _checked(plant, _simc(model, tau_c, model.delay / 3), tau_c)
     if (second_lag := min(model.tau1, model.tau2)) > model.delay / 3 * (1 + 1e-9):
-        warnings.warn(
+        warn(
             f"The second lag, {second_lag:.3g}, is above a third of the delay, {model.delay:.3g}, "
-            "so I-SIMC gives too little derivative action and may be unstable. Use rules.simc.",
-            PidlibWarning,
-            stacklevel=2,
+            "so I-SIMC gives too little derivative action and may be unstable. Use rules.simc."
         )
     return pid
 
@@ -250,11 +247,10 @@ def _checked(plant: Plant, pid: PID, knob: float | None) -> PID:
     """`pid`, with a warning if a knob that the user did not choose fails on the full plant."""
     bearable(plant, pid)
     if knob is None and len(plant.num) > 1 and not Loop(plant, pid).stable:
-        warnings.warn(
+        warn(
             f"The default tuning is unstable on {plant}, because the reduced model misses too "
             "much of the effect of its zeros. Use match_ms, which tunes on the full plant.",
-            PidlibWarning,
-            stacklevel=3,
+            depth=2,
         )
     return pid
 

@@ -2,7 +2,8 @@
 
 import math
 
-from ..models import PidlibError, Plant
+from ..models import Plant
+from ..models.errors import require_whole
 
 _LAGS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.3, 1.5, 2, 4, 6, 8, 10, 20, 50, 100, 200, 500)
 _SMALL_LAGS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 2, 5, 10)
@@ -66,8 +67,7 @@ def distinct_plants(one_in: int = 1) -> dict[str, Plant]:
     >>> len(distinct_plants()), len(distinct_plants(one_in=4))
     (130, 38)
     """
-    if not isinstance(one_in, int) or one_in < 1:
-        raise PidlibError(f"one_in is {one_in!r:.60}; give a whole number, 1 or more.")
+    require_whole("one_in", one_in, 1)
     seen = set()
     chosen: dict[str, Plant] = {}
     for family, plants in field_families().items():

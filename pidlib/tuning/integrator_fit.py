@@ -1,7 +1,6 @@
 """Fit an integrator or a double integrator, with a delay, to the start of a step response."""
 
 import math
-import warnings
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..analysis.open_loop import Tangent, steepest_chord, steepest_tangent, step_response
 from ..analysis.zoom import lowest
-from ..models import PidlibError, PidlibWarning, Plant
-from ..models.errors import finite, positive
+from ..models import PidlibError, Plant
+from ..models.errors import finite, positive, warn
 from ..models.plant import is_biproper
 from ..models.polynomials import in_left_half_plane, in_right_half_plane
 
@@ -116,11 +115,9 @@ def fit_integrator(
             "Change the sign of the bounds."
         )
     if fit.mean_square > 0.5 * np.mean(y * y):
-        warnings.warn(
+        warn(
             f"The model {fit.plant} leaves more than half of the response unexplained; "
-            "check t_end, gain_bounds and the record's noise.",
-            PidlibWarning,
-            stacklevel=2,
+            "check t_end, gain_bounds and the record's noise."
         )
     return fit
 

@@ -293,16 +293,20 @@ def _checked_weights(weights: Any) -> tuple[float, float]:
     return positive("The output weight", weights[0]), positive("The input weight", weights[1])
 
 
-def _check_choices(plant: Plant, structure: str, servo_weight: float, criterion: str) -> None:
-    if structure not in ("PID", "PI", "PD"):
-        raise PidlibError(f"Unknown structure {structure!r}; choose 'PID', 'PI' or 'PD'.")
-    if criterion not in ("IAE", "IE"):
-        raise PidlibError(f"Unknown criterion {criterion!r}; choose 'IAE' or 'IE'.")
+def require_steady_gain(plant: Plant) -> None:
     if plant.num[-1] == 0:
         raise PidlibError(
             "The plant has a zero at s = 0, so no controller can hold its output at a set point "
             "and integral action makes the loop unstable. Cancel or remove that factor s."
         )
+
+
+def _check_choices(plant: Plant, structure: str, servo_weight: float, criterion: str) -> None:
+    if structure not in ("PID", "PI", "PD"):
+        raise PidlibError(f"Unknown structure {structure!r}; choose 'PID', 'PI' or 'PD'.")
+    if criterion not in ("IAE", "IE"):
+        raise PidlibError(f"Unknown criterion {criterion!r}; choose 'IAE' or 'IE'.")
+    require_steady_gain(plant)
     if structure == "PD" and (plant.integrators < 1 or servo_weight < 1 or criterion == "IE"):
         raise PidlibError(
             "A PD leaves an offset, and so an infinite IAE, except after an output step on an "

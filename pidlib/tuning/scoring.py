@@ -27,6 +27,8 @@ _Optimum = Callable[..., Design | PidlibError]
 # Catching warnings swaps global state, and a Dask worker runs its tasks in threads.
 _WARNINGS_LOCK = RLock()
 
+OFFSET = "Without integral action the error does not vanish, so the IAE is infinite."
+
 
 @dataclass(frozen=True)
 class Score:
@@ -169,8 +171,7 @@ def _judged(score: Score, ms: float, servo_weight: float, optimum: _Optimum) -> 
         return replace(score, status="unstable", note="The rule's settings give an unstable loop.")
     counted: dict[Kind, float] = {"output": servo_weight, "input": 1 - servo_weight}
     if any(weight and math.isinf(loop.iae(kind)) for kind, weight in counted.items()):
-        note = "Without integral action the error does not vanish, so the IAE is infinite."
-        return replace(score, status="offset", note=note)
+        return replace(score, status="offset", note=OFFSET)
     if score.knob is None:
         ms = loop.ms
     # A rule is held to Ms alone, so the optimum may use as much Mt as the rule does.

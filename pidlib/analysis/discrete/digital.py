@@ -3,14 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models import PID, PidlibError, Plant
-from ...models.errors import finite, non_negative, positive, require_choice, require_type
+from ...models.errors import (
+    finite,
+    non_negative,
+    positive,
+    require_choice,
+    require_type,
+    require_whole,
+)
 from .hold import held_plant
 
 Integration = Literal["forward", "backward", "trapezoid"]
@@ -172,8 +178,7 @@ class Sensor:
     def __post_init__(self) -> None:
         for name in ("noise", "resolution"):
             object.__setattr__(self, name, non_negative(name, getattr(self, name)))
-        if not isinstance(self.seed, Integral) or self.seed < 0:
-            raise PidlibError(f"The seed is {self.seed!r:.60}; give a whole number, zero or more.")
+        require_whole("The seed", self.seed, 0)
 
     def errors(self, count: int) -> np.ndarray:
         """The noise on the first `count` samples."""

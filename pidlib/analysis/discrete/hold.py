@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
 from operator import itemgetter
 from typing import Literal, NamedTuple
 
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from ...models import PidlibError, Plant
-from ...models.errors import finite, non_negative, positive, require_choice
+from ...models.errors import finite, non_negative, positive, require_choice, require_whole
 from ..realisation import state_space
 
 MAX_SAMPLES = 5_000_000
@@ -149,8 +148,7 @@ class NonlinearPlant:
         object.__setattr__(self, "initial_state", state)
         object.__setattr__(self, "delay", non_negative("The delay", self.delay))
         require_choice("method", self.method, ("rk4", "euler"))
-        if not isinstance(self.substeps, Integral) or self.substeps < 1:
-            raise PidlibError(f"substeps is {self.substeps!r:.60}; give a whole number, 1 or more.")
+        require_whole("substeps", self.substeps, 1)
 
     @property
     def initial_output(self) -> float:
@@ -200,10 +198,7 @@ class NonlinearPlant:
         """The output at times 0, h, 2h, ... when the input goes from 0 to `size` at time 0."""
         advance = self.start(positive("sample_time", sample_time))
         size = finite("The step's size", size)
-        if not isinstance(samples, Integral) or not 1 <= samples <= MAX_SAMPLES:
-            raise PidlibError(
-                f"samples is {samples!r:.60}; give a whole number from 1 to {MAX_SAMPLES:,}."
-            )
+        require_whole("samples", samples, 1, MAX_SAMPLES)
         with np.errstate(all="ignore"):
             y = np.array([self.initial_output] + [advance(size) for _ in range(samples - 1)])
         if not np.isfinite(y).all():
