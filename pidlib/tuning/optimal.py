@@ -206,7 +206,9 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Optimum]:
                         break
                     solutions[j] = back = other
             checked = i
-        solutions.append(followed)
+        # What meets a bound meets a looser one too.
+        worse = not problem.held and _better(solutions[-1], followed)
+        solutions.append(solutions[-1] if worse else followed)
     return solutions
 
 

@@ -101,6 +101,42 @@ def test_a_kink_at_one_point_of_a_front_does_not_stall_the_next(lag, delay):
     assert [d.cost for d in front] == pytest.approx(singles, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("text", "ms", "structure", "servo_weight", "rival"),
+    [
+        (
+            "exp(-s)/((26.39s+1)(0.396s+1)(0.065s+1)(0.055s+1))",
+            1.25,
+            "PID",
+            0.5,
+            PID(6.45, 0.25, 3.96),
+        ),
+        ("(3.46s+1)exp(-s)/((13.7s+1)(0.96s+1)(0.3s+1))", 2.3, "PI", 1, PID(4.07, 0.557)),
+        ("1.5exp(-0.5s)/((5s+1)(0.5s+1))", 2.25, "PID", 0.5, PID(4.8, 0.893, 2.87)),
+    ],
+)
+def test_an_optimum_that_cancels_the_slowest_lag_is_not_missed(
+    text, ms, structure, servo_weight, rival
+):
+    design = optimal_pid(text, ms, structure, servo_weight, weights=(1, 3))
+    assert Loop(text, rival).ms <= ms
+    assert design.cost <= design.cost_of(rival)
+
+
+@pytest.mark.parametrize(
+    ("text", "structure", "servo_weight"),
+    [
+        ("exp(-s)/((29.7s+1)(0.086s+1))", "PID", 0.5),  # it changes branch
+        ("exp(-s)/(50.85s^3+52.07s^2+1.762s+1)", "PI", 1),  # its loops ring for long
+    ],
+)
+def test_a_front_does_not_depend_on_the_way_along_it(text, structure, servo_weight):
+    values, terms = [1.25, 1.4, 1.59, 1.8, 2, 2.3], (structure, servo_weight)
+    front = pareto_front(text, values, *terms, weights=(1, 3))
+    singles = [optimal_pid(text, ms, *terms, weights=(1, 3)).cost for ms in values]
+    assert [d.cost for d in front] == pytest.approx(singles, rel=1e-3)
+
+
 def test_an_equality_turns_the_front_upwards():
     bounded = optimal_pid(SECOND_ORDER, 3, "PI", mt=math.inf)
     held = optimal_pid(SECOND_ORDER, 3, "PI", mt=math.inf, equal=["ms"])

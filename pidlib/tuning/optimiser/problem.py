@@ -1,7 +1,7 @@
 """One optimisation problem: a plant, a controller structure and a cost, under any bounds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -77,7 +77,7 @@ class Problem:
         self._resolution = _RESOLUTION if len(mesh(self.form, 0)) > 1 else Resolution()
         self.spectrum = Spectrum(plant, self.tf, self.sign, tightest)
         self._sketch: Sketch | None = None
-        self._sketching = factors is not None
+        self._sketching = self._may_sketch = factors is not None
 
     def _loop(self, gains: Gains) -> OpenLoop:
         return OpenLoop(self.form, self._signed(gains))
@@ -132,19 +132,14 @@ class Problem:
     def solve(self, bounds: Bounds, known: Optimum | None = None) -> Optimum:
         """The best of a `known` optimum and the searches from the scan's most promising starts."""
         self._require_finite_optimum(bounds)
+        if not self.spectrum.plain or not self._sketching:  # as if no search had gone before
+            self._sketch, self._sketching = None, self._may_sketch
         points = [known.point] if known else []
         for start in (starts := self._starts(bounds)):
             points += filter(None, [self._descend(bounds, start, known=points)])
-        if points and self.integral_may_vanish:
-            # The cost is flat in log ki where ki is small, so the search crosses that neither way.
-            best, first = min(points, key=by_cost).gains, starts[0].gains
-            for gains, share in (
-                (first, _SOME_INTEGRAL),
-                (best, _NO_INTEGRAL),
-                (first, _NO_INTEGRAL),
-            ):
-                ki = share / _NO_INTEGRAL * self._least_ki(gains)
-                start = Point(math.inf, (gains[0], ki, gains[2]))
+        if points and 1 in self.free:
+            for gains in self._other_integrals(min(points, key=by_cost).gains, starts[0].gains):
+                start = Point(math.inf, gains)
                 points += filter(None, [self._descend(bounds, start, known=points)])
         for point in sorted(points, key=by_cost):
             if known and point is known.point:
@@ -157,6 +152,20 @@ class Problem:
             if math.isfinite(bound)
         )
         raise PidlibError(f"No {self.name} with {relation} was found on this plant; relax a bound.")
+
+    def _other_integrals(self, best: Gains, first: Gains) -> Iterator[Gains]:
+        """Starts with a ki that a search does not reach from the `first`, which led to `best`."""
+        if self.integral_may_vanish:  # the cost is flat in log ki where ki is small
+            for gains, share in (first, _SOME_INTEGRAL / _NO_INTEGRAL), (best, 1), (first, 1):
+                yield gains[0], share * self._least_ki(gains), gains[2]
+        elif self.factors and self.factors[0] and not self.plant.integrators:
+            # The output step has an optimum of its own where the integral cancels the slowest lag.
+            g = scaled(self.plant)
+            ki = best[0] * min(
+                [-pole.real / g.unit for pole in g.poles if not pole.imag], default=0
+            )
+            if 0 < ki < 0.8 * best[1]:
+                yield best[0], ki, best[2]
 
     def follow(self, bounds: Bounds, start: Point) -> Optimum | None:
         """The optimum that a search from that of a neighbouring problem leads to."""

@@ -63,7 +63,7 @@ class SampledProblem(Problem):
         like = continuous_equivalent(loop.plant, loop.pid, loop.sample_time, loop.integration)
         super().__init__(like.plant, name, like.pid.tf, factors, (), tightest)
         self.spectrum = _SampledSpectrum(loop, self, tightest)
-        self._template, self._sketching = loop, False
+        self._template, self._sketching, self._may_sketch = loop, False, False
         self._fine: bool | None = None
         self._samples = 2 ** math.ceil(math.log2(16 * loop.plant.delay / loop.sample_time + 256))
         self._windows: dict[int, Window] = {}
