@@ -126,12 +126,12 @@ def test_an_optimum_that_cancels_the_slowest_lag_is_not_missed(
 @pytest.mark.parametrize(
     ("text", "structure", "servo_weight"),
     [
-        ("exp(-s)/((29.7s+1)(0.086s+1))", "PID", 0.5),  # it changes branch
+        ("exp(-s)/((30s+1)(0.34s+1))", "PID", 0.5),  # it changes branch
         ("exp(-s)/(50.85s^3+52.07s^2+1.762s+1)", "PI", 1),  # its loops ring for long
     ],
 )
 def test_a_front_does_not_depend_on_the_way_along_it(text, structure, servo_weight):
-    values, terms = [1.25, 1.4, 1.59, 1.8, 2, 2.3], (structure, servo_weight)
+    values, terms = [1.1, 1.15, 1.2, 1.25, 1.3, 1.59, 1.8, 2, 2.3], (structure, servo_weight)
     front = pareto_front(text, values, *terms, weights=(1, 3))
     singles = [optimal_pid(text, ms, *terms, weights=(1, 3)).cost for ms in values]
     assert [d.cost for d in front] == pytest.approx(singles, rel=1e-3)
