@@ -159,13 +159,15 @@ class Problem:
             for gains, share in (first, _SOME_INTEGRAL / _NO_INTEGRAL), (best, 1), (first, 1):
                 yield gains[0], share * self._least_ki(gains), gains[2]
         elif self.factors and self.factors[0] and not self.plant.integrators:
-            # The output step has an optimum of its own where the integral cancels the slowest lag.
-            g = scaled(self.plant)
-            ki = best[0] * min(
-                [-pole.real / g.unit for pole in g.poles if not pole.imag], default=0
-            )
-            if 0 < ki < 0.8 * best[1]:
-                yield best[0], ki, best[2]
+            # Each step can have an optimum of its own: that of the output cancels the slowest lag.
+            (kp, ki, kd), g = best, scaled(self.plant)
+            rate = min([-pole.real / g.unit for pole in g.poles if not pole.imag], default=0)
+            if 0 < kp * rate < 0.8 * ki:
+                yield kp, kp * rate, kd
+            elif (
+                self.factors[1] and (brisk := kp * self.spectrum.last_above(best, 1) / 2) > 1.5 * ki
+            ):
+                yield kp, brisk, kd
 
     def follow(self, bounds: Bounds, start: Point) -> Optimum | None:
         """The optimum that a search from that of a neighbouring problem leads to."""
