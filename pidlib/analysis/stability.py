@@ -32,12 +32,12 @@ def _cancels(a: complex, b: complex) -> bool:
 
 def _has_hidden_oscillation(loop: OpenLoop) -> bool:
     """An undamped pole that a zero cancels stays where it is, whatever the gain."""
-    sizes = [abs(c) for c in loop.num]
-    return any(
-        abs(pole.real) <= _BOUNDARY * pole.imag
-        and abs(poly.evaluate(loop.num, pole)) <= _BOUNDARY * poly.evaluate(sizes, abs(pole))
-        for pole in loop.form.poles
-    )
+    for pole in loop.form.poles:
+        if pole.imag and abs(pole.real) <= _BOUNDARY * pole.imag:
+            size = poly.evaluate([abs(c) for c in loop.num], abs(pole))
+            if abs(poly.evaluate(loop.num, pole)) <= _BOUNDARY * size:
+                return True
+    return False
 
 
 def _right_half_plane_roots(loop: OpenLoop) -> int:

@@ -196,7 +196,7 @@ def _sweep(problem: Problem, rising: list[Bounds]) -> list[Optimum]:
         followed = problem.follow(bounds, guess)
         # The last point is always checked, and that serves for those just before it.
         far = 2.5 * (rising[checked].ms - 1) < bounds.ms - 1 < (rising[-1].ms - 1) / 1.4
-        if followed is None or far or i == len(rising) - 1:
+        if followed is None or ((far or i == len(rising) - 1) and not problem.has_one_branch):
             fresh = problem.solve(bounds, followed)
             if followed is None or _better(fresh, followed):
                 followed = back = fresh

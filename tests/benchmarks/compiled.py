@@ -119,7 +119,7 @@ def compare(baseline):
     )
     for title, values, repeats in (
         ("One optimal PID", [1.59], 60),
-        ("A 15-point front", FRONT, 15),
+        ("A 15-point front", FRONT, 40),
     ):
         best = [optimal_pid(plant, ms, servo_weight=0) for ms in values]
 

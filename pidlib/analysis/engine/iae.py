@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..transfer import OpenLoop
-from .pieces import AREA, AREA_AFTER, CELLS, basis_at, nearer_zeros, sign_changes
+from .pieces import AREA, AREA_AFTER, CELLS, areas_after_zeros, basis_at, nearer_zeros, sign_changes
 from .stepping import Curves, gain_slopes, too_slow
 
 ERROR, LOAD = 0, 1  # signals of a period map
@@ -28,8 +28,7 @@ def iae(loop: OpenLoop, curves: Curves, signal: int) -> float:
     """The IAE in the plant's time unit."""
     terms, widths = curves.coefficients[signal], curves.widths
     piece, x, *_ = sign_changes(terms)
-    crossed = terms.take(piece, axis=0)
-    after = np.vecdot(basis_at(nearer_zeros(crossed, x)).dot(AREA_AFTER), crossed)
+    after = areas_after_zeros(terms.take(piece, axis=0), x)
     # Areas are twice those in scaled time, as a piece runs from -1 to 1.
     turns = np.zeros(len(piece) + 2)
     turns[1:-1] = (terms.dot(AREA) * widths).cumsum()[piece] - after * widths[piece]

@@ -18,7 +18,9 @@ DERIVATIVE = np.pad(chebyshev.chebder(_IDENTITY), ((0, 1), (0, 0))).T.copy()
 _PRIMITIVE = chebyshev.chebint(_IDENTITY, lbnd=-1)
 AREA = _PRIMITIVE.sum(axis=0)
 AREA_AFTER = np.eye(TERMS + 1, 1) * AREA - _PRIMITIVE  # from `basis_at` a position to the end
-_VALUE_AND_SLOPE = np.stack([np.eye(TERMS + 1, TERMS), np.pad(DERIVATIVE.T, ((0, 1), (0, 0)))])
+_VALUE_SLOPE_AREA = np.stack(
+    [np.eye(TERMS + 1, TERMS), np.pad(DERIVATIVE.T, ((0, 1), (0, 0))), AREA_AFTER]
+)
 
 
 class Collocation(NamedTuple):
@@ -65,10 +67,20 @@ def basis_at(x: np.ndarray) -> np.ndarray:
 
 
 def nearer_zeros(coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """One Newton step of at most a cell, for each polynomial from its own position inside."""
-    value, slope = np.vecdot(basis_at(x) @ _VALUE_AND_SLOPE, coefficients)
-    steep = np.copysign(np.maximum(abs(slope), abs(value) * (CELLS / 2)) + 1e-300, slope)
-    return np.minimum(np.maximum(x - value / steep * (x < 1), -1), 1)
+    """One Newton step, for each polynomial from its own position inside."""
+    value, slope, _ = np.vecdot(basis_at(x) @ _VALUE_SLOPE_AREA, coefficients)
+    return np.clip(x + _newton_step(value, slope, x), -1, 1)
+
+
+def areas_after_zeros(coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Each polynomial's area from its zero near `x` to the end of its piece."""
+    value, slope, area = np.vecdot(basis_at(x) @ _VALUE_SLOPE_AREA, coefficients)
+    return area - value * _newton_step(value, slope, x) / 2
+
+
+def _newton_step(value: np.ndarray, slope: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """At most a cell long, and none from the border with the next piece."""
+    return value * (x < 1) / np.copysign(np.hypot(slope, value * (CELLS / 2)) + 1e-300, -slope)
 
 
 def evaluate(coefficients: np.ndarray, piece: np.ndarray, x: np.ndarray) -> np.ndarray:

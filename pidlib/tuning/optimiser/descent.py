@@ -342,8 +342,9 @@ class Descent:
         peaks, constraints, violation = limits
         others = list(kinks)
         for i in self.free:
-            room = min(reach[i], x[i] - self._floor[i]) / reach[i]
-            others += (_along(i, 1 / reach[i]), 1.0), (_along(i, -1 / reach[i]), room)
+            scale = 1 / reach[i]
+            room = min(1.0, (x[i] - self._floor[i]) * scale)
+            others += (_along(i, scale), 1.0), (_along(i, -scale), room)
         if kinks:
             slope = (*slope[:3], 1.0)
         count = len(constraints) - len(self.held)

@@ -187,6 +187,13 @@ class Problem:
         return self.follow(bounds, point) or found
 
     @property
+    def has_one_branch(self) -> bool:
+        """Second optima come from zeros, resonances, the output step, equalities or mixed signs."""
+        lags_and_delay = self.spectrum.plain and self.plant.delay and len(self.plant.num) == 1
+        load_only = self.factors is not None and not self.factors[0]
+        return bool(lags_and_delay and load_only and not (self.held or self.any_sign))
+
+    @property
     def integral_may_vanish(self) -> bool:
         """The plant's own integrator removes an output step, so less ki may always be better."""
         servo_only = self.factors is not None and not self.factors[1]
