@@ -55,6 +55,14 @@ def test_a_rule_that_cannot_treat_the_plant_gets_a_sentence(rerun):
     assert re.search(r"\*\*SIMC\*\* is left out\. .* is unstable", run.texts[2])
 
 
+def test_an_optimum_with_no_proportional_term_is_given_by_its_gains(rerun):
+    text = "exp(-2s)/(s^2+0.02s+1)"
+    answer, listed = rerun("dalen2017", plant=text).texts[:2]
+    best = optimal_pid(text, 1.59, mt=math.inf).pid
+    assert "**over 100 times that of the best PID**" in answer
+    assert best.kp == 0 and f"{best.ki:.3g}" in listed and f"{best.kd:.3g}" in listed
+
+
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [

@@ -10,6 +10,7 @@ from PIL import Image
 from pidlib import PID, Loop, PidlibError, Plant, match_ms, optimal_pid, rules
 from pidlib.plots import explorer, ms_slider, panels, slider
 from pidlib.plots.widgets.comparison import Comparison, checked_methods
+from pidlib.plots.widgets.dashboard import settings_html
 from pidlib.plots.widgets.explore import Explorer
 
 TEXT = "exp(-s)/(5s+1)"
@@ -40,6 +41,13 @@ def test_a_view_holds_what_the_library_gives():
     assert view.costs["Optimal PID"] == pytest.approx(best.cost, rel=1e-4)
     assert view.costs["SIMC PI"] == pytest.approx(best.cost_of(simc))
     assert view.costs["Optimal PID"] < view.costs["Optimal PI"] < view.costs["SIMC PI"]
+
+
+def test_a_pid_with_no_proportional_term_shows_its_other_two_gains():
+    view = compare("exp(-2s)/(s^2+0.02s+1)", "Optimal PID", grid=()).at(1.59)
+    pid = view.loops["Optimal PID"].pid
+    assert pid.kp == 0
+    assert f"<td>ki = {pid.ki:.3g}</td><td>kd = {pid.kd:.3g}</td>" in settings_html(view)
 
 
 def test_options_define_the_cost():

@@ -128,8 +128,8 @@ def settings_html(view: LoopsAtMs) -> str:
         numbers = [cell_text(value, "#.3g") for value in (*form[:2], form[2] or math.nan)]
         numbers += [cell_text(value, ".2f") for value in (loop.ms, loop.mt)]
         numbers.append(cell_text(view.costs.get(label), "#.3g"))
-        if not pid.kp:
-            numbers[1] = f"ki = {pid.ki:.3g}"
+        if not pid.kp:  # so there is no ideal form
+            numbers[1:3] = f"ki = {pid.ki:.3g}", f"kd = {pid.kd:.3g}" if pid.kd else numbers[2]
         cells = "".join(f"<td>{number}</td>" for number in numbers)
         rows.append(f"<th>{escape(label)}</th>{cells}")
     table = table_html(("ideal form", "Kc", "τI", "τD", "Ms", "Mt", "J"), rows)
