@@ -19,9 +19,10 @@ from ...models.errors import NoFiniteOptimum
 from ...models.plant import is_biproper
 from ...models.polynomials import in_left_half_plane
 from .bounds import Bounds, Gains, Spectrum
-from .descent import SLACK, Cost, Descent, Point, by_cost
+from .descent import Cost, Descent, Point, by_cost
 from .spectral import Sketch
 from .starts import MIXED_SIGNS, ONE_SIGN, Signs, scan
+from .steps import SLACK, StepModel
 
 # Enough for the search; the cost that is reported comes from `Loop`.
 _RESOLUTION = Resolution(points=10)
@@ -213,16 +214,10 @@ class Problem:
     ) -> Point | None:
         inner = Bounds(*(bound * (1 - 6 * SLACK - margin) for bound in bounds))
         least_ki = min(self._least_ki(start.gains), start.gains[1])
-        descent = Descent(
-            self.spectrum,
-            inner,
-            self.free,
-            self._remembered,
-            self.held,
-            least_ki=least_ki,
-            any_sign=self.any_sign,
+        model = StepModel(
+            self.spectrum, inner, self.free, self.held, least_ki=least_ki, any_sign=self.any_sign
         )
-        return descent.run(start.gains, start.curvature, known)
+        return Descent(model, self._remembered).run(start.gains, start.curvature, known)
 
     def _verified(self, bounds: Bounds, point: Point | None) -> Optimum | None:
         """Hold the result against the exact peaks, and back off if the grid missed a little."""
@@ -285,14 +280,10 @@ class Problem:
 
     def _feasible(self, bounds: Bounds) -> Gains:
         """Work down to the bounds from looser ones, or report how far one can get."""
-        descent = Descent(
-            self.spectrum,
-            bounds,
-            self.free,
-            self._stability_only,
-            excess_only=True,
-            any_sign=self.any_sign,
+        model = StepModel(
+            self.spectrum, bounds, self.free, excess_only=True, any_sign=self.any_sign
         )
+        descent = Descent(model, self._stability_only)
         points: list[Point] = []
         for factor in (1, 1.5, 3, 8, 30, 300, 1e4):
             looser = bounds.loosened(factor)
@@ -301,7 +292,7 @@ class Problem:
             )
             sample = map(tuple, gains[:: len(gains) // 60 + 1].tolist())
             stable = [start for start in sample if is_stable(self._loop(start))]
-            stable.sort(key=descent.excess)
+            stable.sort(key=model.excess)
             for start in stable[:3]:
                 points += filter(None, [descent.run(start, known=points)])
             if points:

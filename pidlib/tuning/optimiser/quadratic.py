@@ -15,6 +15,12 @@ _PARALLEL = 1e-11  # the squared sine of an angle that is only rounding
 _MOST_PIVOTS = 40
 
 
+def along(axis: int, size: float) -> Vector:
+    if axis < 2:
+        return (0.0, size, 0.0, 0.0) if axis else (size, 0.0, 0.0, 0.0)
+    return (0.0, 0.0, size, 0.0) if axis == 2 else (0.0, 0.0, 0.0, size)
+
+
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
 

@@ -1,0 +1,194 @@
+"""One step of a search: its variables, its linear constraints, and the best move under them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from .bounds import Bounds, Gains, Peak, Spectrum
+from .quadratic import ZERO, Constraint, Matrix, Vector, along, dot, plus, quadratic_program
+
+SLACK = 1e-7  # the relative excess over a bound that still counts as meeting it
+_LONGEST_STEP = (0.5, 2.0, 0.5, 1.0)  # in the units of `StepModel.units`
+# What most plants show at their optimum, in those units: the first guess at the curvature.
+_USUAL_CURVATURE = ((4, -1.4, -1.7), (-1.4, 3, -2.4), (-1.7, -2.4, 8))
+_SAME_PEAK = 25  # nodes that a peak may move in one step
+STRAIGHT = 0.3  # a step in log ki below this is taken as a share of ki
+_DISTRUST = 0.1  # the least share of the way to a tangent that lies on this side of the kink
+LEAST_LOG_FACTOR = -0.02
+
+
+class Tangent(NamedTuple):
+    x: Vector
+    cost: float
+    slope: Vector
+
+
+class Limits(NamedTuple):
+    """One constraint on the step for each peak, and then one for each kind that is held."""
+
+    peaks: list[Peak]
+    constraints: list[Constraint]
+    violation: float
+
+
+class Step(NamedTuple):
+    way: Vector
+    rise: float  # of the cost, to first order
+    multipliers: dict[int, float]  # of the limits that bind
+    repaired: float  # the share of the violation that it removes
+
+
+class StepModel:
+    """The variables of a search, and the bounds as linear constraints on a step in them.
+
+    The variables are kp, log ki and kd, of which those in `free` move. A fourth is the logarithm
+    of a factor on all bounds if `excess_only` is to be minimised, and otherwise the cost's rise
+    across a kink. `held` lists the kinds of peak that must reach their bound.
+    """
+
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        bounds: Bounds,
+        free: list[int],
+        held: tuple[int, ...] = (),
+        excess_only: bool = False,
+        least_ki: float = 0.0,
+        any_sign: bool = False,
+    ) -> None:
+        self.spectrum, self.bounds, self.held = spectrum, bounds, held
+        self.excess_only, self.free = excess_only, free + [3] * excess_only
+        self.integral, self.derivative = 1 in free, 2 in free
+        self._log_bounds = [math.log(bound) for bound in bounds]
+        least = -math.inf if any_sign else 0.0
+        self._floor = least, math.log(least_ki) if least_ki else -math.inf, least, LEAST_LOG_FACTOR
+
+    def excess(self, gains: Gains) -> float:
+        """The logarithm of the worst ratio of a peak to its bound."""
+        peaks = self.spectrum.peaks(gains, self.bounds, however_low=True)
+        return max(peak.log_height - self._log_bounds[peak.kind] for peak in peaks)
+
+    def usual_curvature(self, units: Vector) -> Matrix:
+        def entry(i: int, j: int) -> float:
+            coupled = i == j or (i in self.free and j in self.free)
+            return coupled * _USUAL_CURVATURE[i][j] / (units[i] * units[j])
+
+        return tuple((entry(i, 0), entry(i, 1), entry(i, 2), 0.0) for i in range(3))
+
+    def units(self, x: Vector) -> Vector:
+        kp, _, kd = self.spectrum.natural_steps(self.gains(x))
+        return kp, 1.0, kd, 1.0
+
+    def variables(self, gains: Gains) -> Vector:
+        kp, ki, kd = gains
+        return kp, math.log(ki) if self.integral and ki else 0.0, kd * self.derivative, 0.0
+
+    def gains(self, x: Vector) -> Gains:
+        return x[0], math.exp(x[1]) * self.integral, x[2]
+
+    def moved(self, x: Vector, way: Vector, units: Vector) -> Vector:
+        """A variable that comes within rounding of its floor lands on it exactly."""
+        moved = list(x)
+        if abs(way[1]) < STRAIGHT:  # so that a short step that scales all gains keeps their ratios
+            way = way[0], math.log1p(way[1]), way[2], way[3]
+        for i in self.free:
+            above = x[i] + way[i] - self._floor[i] > 1e-10 * units[i]
+            moved[i] = x[i] + way[i] if above else self._floor[i]
+        return moved[0], moved[1], moved[2], moved[3]
+
+    def limits(self, x: Vector) -> Limits:
+        gains = self.gains(x)
+        peaks = self.spectrum.peaks(gains, self.bounds, self.excess_only or bool(self.held))
+        constraints, violation = [], 0.0
+        values = [(peak.log_height - self._log_bounds[peak.kind] - x[3], peak, 1) for peak in peaks]
+        for kind in self.held:
+            value, top, _ = max(entry for entry in values if entry[1].kind == kind)
+            values.append((-value - SLACK, top, -1))
+        for value, peak, sign in values:
+            # Levelling off keeps peaks that are far from their bound from steering the step.
+            level = math.tanh(value / 2)
+            share, (by_kp, by_ki, by_kd) = sign * (1 - level * level), peak.slope
+            by_ki, by_kd = by_ki * gains[1], by_kd * self.derivative
+            row = share * by_kp, share * by_ki, share * by_kd, -share * self.excess_only
+            constraints.append((row, -2 * level))
+            violation = max(violation, 2 * level)
+        return Limits([peak for _, peak, _ in values], constraints, violation)
+
+    def step(
+        self,
+        x: Vector,
+        flatness: Matrix,
+        slope: Vector,
+        limits: Limits,
+        reach: list[float],
+        kinks: Sequence[Constraint] = (),
+    ) -> Step:
+        """The best step that removes the violation, or else as much of it as can be."""
+        peaks, constraints, violation = limits
+        others = list(kinks)
+        for i in self.free:
+            scale = 1 / reach[i]
+            room = min(1.0, (x[i] - self._floor[i]) * scale)
+            others += (along(i, scale), 1.0), (along(i, -scale), room)
+        if kinks:
+            slope = (*slope[:3], 1.0)
+        count = len(constraints) - len(self.held)
+        for repaired in (1.0, 0.5, 0.2, 0.05, 0.01):
+            allowed = (1 - repaired) * violation
+            eased = [(row, room + allowed) for row, room in constraints] if allowed else constraints
+            # A peak is held up only once the step would let all of its kind fall. Holding it
+            # always would trap the search where one peak takes over from another.
+            chosen = eased[:count] + [(ZERO, 0.0)] * len(self.held)
+            while solution := quadratic_program(flatness, slope, chosen + others):
+                way, multipliers = solution
+                fallen = [
+                    i
+                    for i, kind in enumerate(self.held, count)
+                    if chosen[i][0] is ZERO
+                    and all(
+                        dot(row, way) - room < -SLACK - allowed
+                        for peak, (row, room) in zip(peaks, constraints[:count], strict=False)
+                        if peak.kind == kind
+                    )
+                ]
+                if not fallen:
+                    binding = {i: price for i, price in multipliers.items() if i < len(peaks)}
+                    return Step(way, dot(slope, way), binding, repaired)
+                for i in fallen:
+                    chosen[i] = eased[i]
+        return Step(ZERO, 0.0, {}, 0.0)
+
+
+def kink_constraints(here: Tangent, tangents: Iterable[Tangent]) -> list[Constraint]:
+    """Constraints that make the fourth variable the most by which a tangent lies above today's.
+
+    The IAE has a kink where a lobe of the error is born, and an optimum often lies in one. A
+    curvature cannot describe that, but the highest of several tangents can.
+    """
+    kinks = [(along(3, -1.0), 0.0)]
+    for other in tangents:
+        way, turn = plus(here.x, -1, other.x), plus(other.slope, -1, here.slope)
+        # The cost need not be convex, so a tangent from afar is trusted to come only so near.
+        least = _DISTRUST * sum([abs(a * b) for a, b in zip(turn, way, strict=True)])
+        drop = here.cost - other.cost - dot(other.slope, way)
+        kinks.append(((*turn[:3], -1.0), max(drop, least)))
+    return kinks
+
+
+def turned(change: Vector, multipliers: dict[int, float], old: Limits, new: Limits) -> Vector:
+    """From the change in the cost's slope to that in the Lagrangian's."""
+    for i, price in multipliers.items():
+        (kind, node, *_), row = old.peaks[i], old.constraints[i][0]
+        moved, nearest = min(
+            [(abs(peak.node - node), j) for j, peak in enumerate(new.peaks) if peak.kind == kind],
+            default=(_SAME_PEAK, 0),
+        )
+        if moved < _SAME_PEAK:
+            later = new.constraints[nearest][0]
+            sign = -1 if old.peaks[i] in old.peaks[:i] else 1  # its second place holds it up
+            change = plus(plus(change, price * sign, later), -price, row)
+    return change
+
+
+def trust_region(units: Vector, radius: float = 1.0) -> list[float]:
+    return [radius * longest * unit for longest, unit in zip(_LONGEST_STEP, units, strict=True)]
