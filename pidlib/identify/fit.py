@@ -80,8 +80,10 @@ def fit_model(test: StepTest, model: str = "auto") -> Fit:
     noise, second = uncertainty.noise_of(estimate), test.sample_time
     fitted, trend = simulated(record, estimate)
     fitted.flags.writeable = False
-    misses = (test.y - simulated(record, other)[0] for other in tried.values())
-    rms = {name: math.sqrt(np.mean(miss**2)) for name, miss in zip(tried, misses, strict=True)}
+    rms = {}
+    for name, other in tried.items():
+        output = fitted if name == model else simulated(record, other)[0]
+        rms[name] = math.sqrt(np.mean((test.y - output) ** 2))
     times, ahead = estimate.record.t * second, estimate.record.y - estimate.residual
     ahead = test.y[record.kept][0] + record.height * ahead
     drifts = "drift" in estimate.record.terms and len(trend) > 1

@@ -50,6 +50,8 @@ def cost(loop: Loop, factors: tuple[float, float] | None) -> float:
 class Problem:
     """`factors` multiply the output and input IAE; None stands for the cost 1/|ki|."""
 
+    _may_sketch = True
+
     def __init__(
         self,
         plant: Plant,
@@ -76,9 +78,12 @@ class Problem:
         self._signs = [ONE_SIGN, *mixed]
         # Where one piece fills the delay, `Loop`'s finer map costs no more and is built only once.
         self._resolution = _RESOLUTION if len(mesh(self.form, 0)) > 1 else Resolution()
-        self.spectrum = Spectrum(plant, self.tf, self.sign, tightest)
+        self.spectrum = self._spectrum(tightest)
         self._sketch: Sketch | None = None
-        self._sketching = self._may_sketch = factors is not None
+        self._sketching = self._may_sketch
+
+    def _spectrum(self, tightest: Bounds) -> Spectrum:
+        return Spectrum(self.plant, self.tf, self.sign, tightest)
 
     def _loop(self, gains: Gains) -> OpenLoop:
         return OpenLoop(self.form, self._signed(gains))

@@ -57,16 +57,20 @@ class _SampledSpectrum(Spectrum):
 class SampledProblem(Problem):
     """`Problem` for the plant, filter time, sample time and integration rule of `loop`."""
 
+    _may_sketch = False
+
     def __init__(
         self, loop: SampledLoop, name: str, factors: tuple[float, float], tightest: Bounds
     ) -> None:
         like = continuous_equivalent(loop.plant, loop.pid, loop.sample_time, loop.integration)
+        self._template = loop
         super().__init__(like.plant, name, like.pid.tf, factors, (), tightest)
-        self.spectrum = _SampledSpectrum(loop, self, tightest)
-        self._template, self._sketching, self._may_sketch = loop, False, False
         self._fine: bool | None = None
         self._samples = 2 ** math.ceil(math.log2(16 * loop.plant.delay / loop.sample_time + 256))
         self._windows: dict[int, Window] = {}
+
+    def _spectrum(self, tightest: Bounds) -> Spectrum:
+        return _SampledSpectrum(self._template, self, tightest)
 
     def _closed(self, gains: Gains) -> Any:
         return replace(self._template, pid=PID(*self._signed(gains), self._template.pid.tf))
