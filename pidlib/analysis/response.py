@@ -39,7 +39,7 @@ class Response:
 
     def __init__(self, loop: OpenLoop, stable: bool, kind: Kind, t_end: float | None) -> None:
         self.stable, self._kind = stable, kind
-        unit, static = loop.form.plant.unit, loop.den[-1] + loop.num[-1]
+        unit, static = loop.form.plant.unit, loop.static
         if loop.delay and math.isinf(loop.at_infinity):
             raise PidlibError(
                 "The loop is improper (an unfiltered derivative on a plant with direct "

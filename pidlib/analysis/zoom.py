@@ -23,6 +23,12 @@ def _grid(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return grid
 
 
+def local_minima(values: np.ndarray) -> np.ndarray:
+    """Their indices. An end can be one, and a flat bottom counts once."""
+    padded = np.pad(values, 1, constant_values=np.inf)
+    return np.flatnonzero((values < padded[:-2]) & (values <= padded[2:]))
+
+
 def lowest(
     function: Function, low: ArrayLike, high: ArrayLike, rounds: int
 ) -> tuple[np.ndarray, np.ndarray]:

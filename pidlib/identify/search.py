@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..analysis.zoom import local_minima
 from .estimate import WHITE, Estimate, Trial, unexplained
 from .record import Record
 from .structures import Structure
@@ -27,11 +28,10 @@ def _grid_minima(record: Record, structure: Structure, wander: np.ndarray) -> li
             x[1] -= x[0] * (np.vecdot(x[0], x[1]) / (np.vecdot(x[0], x[0]) + 1e-24))[:, None]
         left[row] = y @ y - sum((part @ y) ** 2 / (np.vecdot(part, part) + 1e-24) for part in x)
     left /= np.ptp(left) + 1e-200
-    profile = np.pad(left.min(axis=0), 1, constant_values=np.inf)
-    dips = np.flatnonzero((profile[1:-1] < profile[:-2]) & (profile[1:-1] <= profile[2:]))
+    dips = local_minima(profile := left.min(axis=0))
     # Rounding decides between the aliases of a periodic input unless the shortest delay leads.
-    best = sorted(dips, key=lambda j: round(profile[j + 1] - profile.min(), 9))[:3]
-    close = [j for j in best if profile[j + 1] <= profile.min() + 0.15]
+    best = sorted(dips, key=lambda j: round(profile[j] - profile.min(), 9))[:3]
+    close = [j for j in best if profile[j] <= profile.min() + 0.15]
     return [np.array([*guesses[left[:, j].argmin()], delays[j]]) for j in close]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.open_loop import Tangent, steepest_chord, steepest_tangent, step_response
-from ..analysis.zoom import lowest
+from ..analysis.zoom import local_minima, lowest
 from ..models import PidlibError, Plant
 from ..models.errors import finite, positive, warn
 from ..models.plant import is_biproper
@@ -220,9 +220,8 @@ def _least_squares(
         return found[0], found[1]
 
     scan = np.linspace((t[1] - t[0]) / 2, t[-3], _SCAN)
-    errors = np.pad(best_gains(scan)[0], 1, constant_values=math.inf)
-    dips = np.flatnonzero((errors[1:-1] < errors[:-2]) & (errors[1:-1] <= errors[2:]))
-    dips = dips[np.argsort(errors[dips + 1], kind="stable")[:3]]
+    dips = local_minima(errors := best_gains(scan)[0])
+    dips = dips[np.argsort(errors[dips], kind="stable")[:3]]
     brackets = scan[np.maximum(dips - 1, 0)], scan[np.minimum(dips + 1, _SCAN - 1)]
     delays, least = lowest(lambda delays: best_gains(delays)[0], *brackets, rounds=_ZOOMS)
     error, delay = float(least.min()), float(delays[least.argmin()])

@@ -13,7 +13,7 @@ from matplotlib.patches import Circle
 from ...analysis.loop import Loop
 from ...analysis.response import Kind
 from ...analysis.transfer import time_scales
-from ...models import PidlibError
+from ...models import PID, PidlibError
 from ..book.outputs import cell_text, table_html
 from ..figures import PAGE_WIDTH, distinct_styles, plot_tradeoff
 from ..house import GREY
@@ -123,17 +123,20 @@ def settings_html(view: LoopsAtMs) -> str:
     """The controllers in ideal form with their peaks and costs, and the view's sentences."""
     rows = []
     for label, loop in view.loops.items():
-        pid = loop.pid
-        form = pid.as_ideal()[:3] if pid.kp else (0.0, math.nan, math.nan)
-        numbers = [cell_text(value, "#.3g") for value in (*form[:2], form[2] or math.nan)]
-        numbers += [cell_text(value, ".2f") for value in (loop.ms, loop.mt)]
-        numbers.append(cell_text(view.costs.get(label), "#.3g"))
-        if not pid.kp:  # so there is no ideal form
-            numbers[1:3] = f"ki = {pid.ki:.3g}", f"kd = {pid.kd:.3g}" if pid.kd else numbers[2]
+        peaks = [cell_text(value, ".2f") for value in (loop.ms, loop.mt)]
+        numbers = [*_settings(loop.pid), *peaks, cell_text(view.costs.get(label), "#.3g")]
         cells = "".join(f"<td>{number}</td>" for number in numbers)
         rows.append(f"<th>{escape(label)}</th>{cells}")
     table = table_html(("ideal form", "Kc", "τI", "τD", "Ms", "Mt", "J"), rows)
     return table * bool(rows) + notes_html(view.notes)
+
+
+def _settings(pid: PID) -> list[str]:
+    """Kc, τI and τD. With kp = 0 there is no ideal form, and the other gains stand in."""
+    if not pid.kp:
+        return ["0.00", f"ki = {pid.ki:.3g}", f"kd = {pid.kd:.3g}" if pid.kd else "–"]
+    kc, ti, td, _ = pid.as_ideal()
+    return [cell_text(value, "#.3g") for value in (kc, ti, td or math.nan)]
 
 
 def notes_html(notes: Sequence[str]) -> str:
