@@ -120,6 +120,7 @@ def compare(baseline):
     for title, values, repeats in (
         ("One optimal PID", [1.59], 60),
         ("A 15-point front", FRONT, 40),
+        *((f"One at Ms = {ms}", [ms], 30) for ms in (1.3, 1.4, 1.8, 2.0)),
     ):
         best = [optimal_pid(plant, ms, servo_weight=0) for ms in values]
 
